@@ -1,0 +1,40 @@
+"""A modelling language, solver and verifier for competitive location games.
+
+The names in `__all__` are the public interface, and docs/python.md describes them. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from locdsl.errors import InputError
+from locdsl.version import VERSION as __version__  # noqa: N811
+
+if TYPE_CHECKING:
+    from locdsl.api.loading import load, loads
+    from locdsl.api.solving import evaluate, solve
+    from locdsl.api.verifying import verify
+    from locdsl.game.model import Game
+    from locdsl.game.result import Result
+
+__all__ = ["Game", "InputError", "Result", "__version__", "evaluate", "load", "loads", "solve", "verify"]
+
+# Imported on first use, so that `locdsl --help` waits for no numerical library.
+_HOMES = {
+    "Game": "locdsl.game.model",
+    "Result": "locdsl.game.result",
+    "evaluate": "locdsl.api.solving",
+    "load": "locdsl.api.loading",
+    "loads": "locdsl.api.loading",
+    "solve": "locdsl.api.solving",
+    "verify": "locdsl.api.verifying",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'locdsl' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Internal: the wiring behind the functions that the package exports."""

@@ -1,0 +1,1 @@
+"""Internal: the game as data, and its prices and profits."""

@@ -1,0 +1,222 @@
+"""The game as data: who may open what, what delivery costs, and what markets buy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locdsl.errors import Diagnostic, Place
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+Sites = tuple[int, ...]
+"""One firm's new sites, as rising positions along the `site` dimension."""
+Profile = tuple[Sites, ...]
+Mix = tuple[tuple[Sites, float], ...]
+"""One firm's choices, each with its probability."""
+MixedProfile = tuple[Mix, ...]
+
+PURE_TOLERANCE = 1e-9
+MIXED_TOLERANCE = 1e-6
+
+# So that opening costs of 0.1 and 0.2 fit a budget of 0.3, as they do on paper.
+BUDGET_SLACK = 1e-12
+
+_BLOCK_CELLS = 1 << 18
+
+
+class Family(IntEnum):
+    INELASTIC = 0
+    LINEAR = 1
+    QUADRATIC = 2
+    EXPONENTIAL = 3
+    HYPERBOLIC = 4
+
+
+class Demand(NamedTuple):
+    """Each market's demand curve. Where a family has no use for them, beta is 0 and max_price infinite."""
+
+    family: NDArray[np.int8]
+    alpha: Floats
+    beta: Floats
+    max_price: Floats
+
+
+class TransportRule(Protocol):
+    """A firm's unit transport cost, as a rule, since a matrix for each firm would not fit. Picklable."""
+
+    @property
+    def formula(self) -> str:
+        """The rule in one canonical spelling, with params replaced by their values."""
+
+    @property
+    def columns(self) -> Mapping[str, NDArray[np.generic]]:
+        """The table columns that it reads, under names that start with `site.` or `market.`."""
+
+    def __call__(self, distance: Floats, markets: Indices, sites: Indices) -> Floats:
+        """The costs for a market × site block of distances. Entries at infinite distance are ignored."""
+
+
+@dataclass(frozen=True, eq=False)
+class Firm:
+    """One firm's slice of the game, as plain arrays."""
+
+    name: str
+    facilities: int
+    at_most: bool
+    allowed: Indices
+    existing: Indices
+    opening: Floats
+    spending_limit: float
+    """The most that the new sites' opening costs may sum to: the budget with its slack, or infinity."""
+
+
+class Edge(NamedTuple):
+    tail: str
+    head: str
+    length: float
+
+
+@dataclass(frozen=True)
+class ExpectEquilibria:
+    place: Place
+    count: int
+
+
+@dataclass(frozen=True)
+class ExpectEquilibrium:
+    place: Place
+    profile: Profile
+    holds: bool
+
+
+@dataclass(frozen=True)
+class ExpectValue:
+    """A firm's profit at a profile. With no firm, the social cost; with no profile either, its least value."""
+
+    place: Place
+    value: float
+    within: float | None
+    firm: int | None
+    profile: Profile | None
+
+
+Expectation = ExpectEquilibria | ExpectEquilibrium | ExpectValue
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Game:
+    """A location game. `data` is labelled by the ids of its `firm`, `site` and `market` dimensions.
+
+    | variable                          | dimensions   | meaning                                            |
+    |-----------------------------------|--------------|----------------------------------------------------|
+    | distance                          | market, site | infinite where the site cannot reach the market    |
+    | family, alpha, beta, max_price    | market       | see `Demand`                                       |
+    | facilities, at_most, budget       | firm         | the budget is infinite if there is none            |
+    | production, opening               | firm, site   | 0 at sites that the firm cannot use                |
+    | allowed, existing                 | firm, site   | where it may open; what it runs. Never both        |
+    | site_label, market_label          | site, market | names for people                                   |
+    | site_point, market_point          | …, axis      | if known. Axes `lat` and `lon` lie on the globe    |
+
+    `data.attrs["metric"]` is haversine, euclidean, manhattan, network, directed network or matrix.
+    """
+
+    data: xr.Dataset
+    transport: tuple[TransportRule, ...]
+    name: str = "model"
+    params: Mapping[str, float | str] = field(default_factory=dict)
+    start: Mapping[int, Sites] = field(default_factory=dict)
+    edges: tuple[Edge, ...] = ()
+    expectations: tuple[Expectation, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
+
+    @cached_property
+    def site_ids(self) -> tuple[str, ...]:
+        return tuple(self.data["site"].values.tolist())
+
+    @cached_property
+    def market_ids(self) -> tuple[str, ...]:
+        return tuple(self.data["market"].values.tolist())
+
+    @cached_property
+    def site_positions(self) -> Mapping[str, int]:
+        return {site: position for position, site in enumerate(self.site_ids)}
+
+    @cached_property
+    def demand(self) -> Demand:
+        return Demand(*(self.data[name].values for name in Demand._fields))
+
+    @cached_property
+    def firms(self) -> tuple[Firm, ...]:
+        names = ("firm", "facilities", "at_most", "allowed", "existing", "opening", "budget")
+        return tuple(
+            Firm(
+                name=str(name),
+                facilities=int(facilities),
+                at_most=bool(at_most),
+                allowed=np.flatnonzero(allowed),
+                existing=np.flatnonzero(existing),
+                opening=opening,
+                spending_limit=float(budget) * (1 + BUDGET_SLACK),
+            )
+            for name, facilities, at_most, allowed, existing, opening, budget in zip(
+                *(self.data[name].values for name in names), strict=True
+            )
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that payoffs depend on. The order of rows, labels and comments play no part."""
+        from locdsl.game.fingerprint import fingerprint
+
+        return fingerprint(self.data, [(rule.formula, rule.columns) for rule in self.transport])
+
+    def delivered_cost(
+        self, firm: int, sites: Sequence[int] | Indices, markets: Indices | slice = slice(None)
+    ) -> Floats:
+        """Production plus transport, as a fresh market × site block."""
+        sites = np.asarray(sites, dtype=np.intp)
+        rows = np.arange(len(self.market_ids))[markets]
+        if isinstance(markets, slice):
+            distance = self._distance[markets].take(sites, axis=1)
+        else:
+            distance = self._distance[np.ix_(rows, sites)]
+        with np.errstate(all="ignore"):
+            transport = self.transport[firm](distance, rows, sites)
+            cost = np.add(transport, self._production[firm, sites], out=np.empty(distance.shape))
+        cost[np.isinf(distance)] = np.inf
+        return cost
+
+    def market_blocks(self, width: int) -> Iterator[slice]:
+        """Runs of markets, short enough for a block of `width` sites to stay in the processor's cache."""
+        count, step = len(self.market_ids), max(1, _BLOCK_CELLS // max(1, width))
+        return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+    def __repr__(self) -> str:
+        firms = ", ".join(firm.name for firm in self.firms)
+        return (
+            f"<Game {self.name}: {len(self.market_ids)} markets, {len(self.site_ids)} sites, firms {firms}>"
+        )
+
+    @cached_property
+    def _distance(self) -> Floats:
+        return self.data["distance"].values
+
+    @cached_property
+    def _production(self) -> Floats:
+        return self.data["production"].values
+
+
+def as_mixed(profile: Profile) -> MixedProfile:
+    return tuple(((sites, 1.0),) for sites in profile)

@@ -1,0 +1,1 @@
+"""Internal: from the text of a model to a Game."""

@@ -1,0 +1,1 @@
+"""Internal: a Result on the terminal, on a page and in files."""

@@ -1,0 +1,1 @@
+"""Internal: one firm's exact best response."""

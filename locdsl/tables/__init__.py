@@ -1,0 +1,1 @@
+"""Internal: reads users' files into labelled columns."""

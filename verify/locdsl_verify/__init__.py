@@ -1,0 +1,1 @@
+"""Internal: rechecks claims about a game, with arithmetic of its own."""
