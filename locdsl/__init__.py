@@ -1,6 +1,6 @@
 """A modelling language, solver and verifier for competitive location games.
 
-The names in `__all__` are the public interface, and docs/python.md describes them. Every submodule is internal.
+The names in `__all__` are public, and docs/python.md describes them. Every submodule is internal.
 """
 
 from importlib import import_module

@@ -103,7 +103,7 @@ class ExpectEquilibrium:
 
 @dataclass(frozen=True)
 class ExpectValue:
-    """A firm's profit at a profile. With no firm, the social cost; with no profile either, its least value."""
+    """A firm's profit at a profile. With no firm, the social cost; with no profile either, its least."""
 
     place: Place
     value: float
