@@ -1,0 +1,5 @@
+import sys
+
+from locdsl.cli import main
+
+sys.exit(main())

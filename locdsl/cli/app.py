@@ -1,0 +1,62 @@
+"""The commands, and the one place where a failure becomes a message and an exit code."""
+
+import traceback
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from locdsl.cli.console import say, say_json, tell
+from locdsl.cli.exits import ExitCode
+from locdsl.errors import InputError, fault
+from locdsl.version import VERSION
+
+app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+
+for name in ("solve", "verify", "evaluate", "check", "sweep", "export", "new"):
+    if find_spec(f"locdsl.cli.{name}"):
+        app.command()(getattr(import_module(f"locdsl.cli.{name}"), name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"locdsl {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _locdsl(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Model, solve and verify competitive location games. To begin: locdsl new FOLDER"""
+
+
+def run(arguments: Sequence[str]) -> int:
+    command = typer.main.get_command(app)
+    try:
+        code = command.main(list(arguments) or ["--help"], prog_name="locdsl", standalone_mode=False)
+    except InputError as error:
+        failure, code = error, ExitCode.BAD_INPUT
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        cure = f"see `{context.command_path if context else 'locdsl'} --help`"
+        failure, code = fault(error.format_message(), cure), ExitCode.BAD_INPUT
+    except MemoryError:
+        failure, code = fault("out of memory", "keep fewer markets or sites, with `top`"), ExitCode.UNDECIDED
+    except Exception as error:
+        tell(traceback.format_exc())
+        cure = "the fault is in locdsl: please report it, with the model and the traceback"
+        failure, code = fault(f"internal error: {error!r}", cure), ExitCode.CRASHED
+    else:
+        if code != ExitCode.INTERRUPTED:
+            return int(code or ExitCode.ANSWERED)
+        failure = fault("interrupted")
+
+    tell(str(failure))
+    if "--json" in arguments:
+        say_json({"status": "error", "errors": [item.to_dict() for item in failure.diagnostics]})
+    return int(code)
