@@ -1,0 +1,52 @@
+"""The sets of new sites that a firm may choose."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from locdsl.game.model import Firm, Sites
+
+
+def sizes(firm: Firm) -> range:
+    return range(0 if firm.at_most else firm.facilities, min(firm.facilities, len(firm.allowed)) + 1)
+
+
+def count_choices(firm: Firm) -> int:
+    """An upper bound: it ignores the budget."""
+    return sum(math.comb(len(firm.allowed), size) for size in sizes(firm))
+
+
+def choices(firm: Firm) -> Iterator[Sites]:
+    for size in sizes(firm):
+        candidates = combinations(firm.allowed.tolist(), size)
+        if math.isinf(firm.spending_limit):
+            yield from candidates
+        else:
+            yield from (sites for sites in candidates if is_affordable(firm, sites))
+
+
+def opening_costs(firm: Firm, sites: Sequence[int]) -> list[float]:
+    costs: list[float] = firm.opening[list(sites)].tolist()
+    return costs
+
+
+def is_affordable(firm: Firm, sites: Sequence[int]) -> bool:
+    return math.fsum(opening_costs(firm, sites)) <= firm.spending_limit
+
+
+def first_affordable(firm: Firm, order: Sequence[int]) -> Sites:
+    """The firm's first sites in `order`, passing over those that would break its budget."""
+    if is_affordable(firm, order[: firm.facilities]):
+        return tuple(sorted(order[: firm.facilities]))
+    chosen: list[int] = []
+    unseen = np.array(order)[np.argsort(firm.opening[list(order)], kind="stable")].tolist()
+    for site in order:
+        unseen.remove(site)
+        still_needed = 0 if firm.at_most else firm.facilities - len(chosen) - 1
+        if is_affordable(firm, [*chosen, site, *unseen[:still_needed]]):
+            chosen.append(site)
+            if len(chosen) == firm.facilities:
+                break
+    return tuple(sorted(chosen))

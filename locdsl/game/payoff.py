@@ -1,0 +1,117 @@
+"""What each firm earns at a profile, pure or mixed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.game import demand
+from locdsl.game.choices import opening_costs
+from locdsl.game.model import Floats, Game, Mix, MixedProfile, Profile, Sites, as_mixed
+
+_CACHED_CELLS = 1 << 23
+
+
+class Rivals(NamedTuple):
+    """What a firm is up against: the rivals' least cost in each market, for each way they may play."""
+
+    cost: Floats
+    probability: Floats
+
+
+class Earnings(NamedTuple):
+    """Operating profit and opening costs, kept apart: the first can be 1e-80 and the second 500."""
+
+    operating: float
+    opening: Sequence[float]
+
+    @property
+    def profit(self) -> float:
+        return self.operating - math.fsum(self.opening)
+
+    def gain_over(self, other: "Earnings") -> float:
+        saved = [*other.opening, *(-cost for cost in self.opening)]
+        return math.fsum([self.operating, -other.operating, *saved])
+
+    def beats(self, other: "Earnings", tolerance: float) -> bool:
+        return self.gain_over(other) > tolerance * max(self.operating, other.operating)
+
+
+class Payoffs:
+    """A game's payoff function. It remembers the delivered costs of recent choices."""
+
+    def __init__(self, game: Game) -> None:
+        self.game = game
+        self.least_cost = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(self._least_cost)
+
+    def running(self, firm: int, sites: Sites) -> list[int]:
+        return [*self.game.firms[firm].existing.tolist(), *sites]
+
+    def rivals(self, firm: int, profile: MixedProfile) -> Rivals:
+        costs, probabilities = [], []
+        for played, probability in realisations((*profile[:firm], (((), 1.0),), *profile[firm + 1 :])):
+            cost = np.full(len(self.game.market_ids), np.inf)
+            for rival, sites in enumerate(played):
+                if rival != firm:
+                    np.minimum(cost, self.least_cost(rival, sites), out=cost)
+            costs.append(cost)
+            probabilities.append(probability)
+        return Rivals(np.array(costs), np.array(probabilities))
+
+    def expected_profit(self, cost: Floats, rivals: Rivals, markets: slice = slice(None)) -> Floats:
+        """The profit at each entry of `cost`, whose first axis runs over `markets`."""
+        curves = demand.select(self.game.demand, markets)
+        total = np.zeros(cost.shape)
+        for rival_cost, probability in zip(rivals.cost, rivals.probability, strict=True):
+            total += probability * demand.profit(curves, cost, rival_cost[markets])
+        return total
+
+    def market_profit(self, firm: int, sites: Sites, rivals: Rivals) -> Floats:
+        return self.expected_profit(self.least_cost(firm, sites), rivals)
+
+    def earnings(self, firm: int, sites: Sites, rivals: Rivals) -> Earnings:
+        operating = exact_sum(self.market_profit(firm, sites, rivals))
+        return Earnings(operating, opening_costs(self.game.firms[firm], sites))
+
+    def mixed_earnings(self, firm: int, mix: Mix, rivals: Rivals) -> Earnings:
+        plays = [(self.earnings(firm, sites, rivals), probability) for sites, probability in mix]
+        operating = math.fsum(probability * earned.operating for earned, probability in plays)
+        if len(mix) == 1:
+            return Earnings(operating, plays[0][0].opening)
+        # Relative to the first play, so that equal opening costs cancel exactly in a regret.
+        first = plays[0][0].opening
+        extra = (p * Earnings(0, first).gain_over(Earnings(0, earned.opening)) for earned, p in plays)
+        return Earnings(operating, [*first, *extra])
+
+    def profits(self, profile: Profile) -> tuple[float, ...]:
+        mixed = as_mixed(profile)
+        return tuple(
+            self.earnings(firm, sites, self.rivals(firm, mixed)).profit for firm, sites in enumerate(profile)
+        )
+
+    def social_cost(self, profile: Profile) -> float:
+        least = np.min([self.least_cost(firm, sites) for firm, sites in enumerate(profile)], axis=0)
+        opening = [opening_costs(firm, sites) for firm, sites in zip(self.game.firms, profile, strict=True)]
+        return exact_sum(np.concatenate([demand.social_cost(self.game.demand, least), *opening]))
+
+    def _least_cost(self, firm: int, sites: Sites) -> Floats:
+        cost = self.game.delivered_cost(firm, self.running(firm, sites))
+        least: Floats = np.ascontiguousarray(cost.T).min(axis=0, initial=np.inf)
+        return least
+
+
+def exact_sum(values: Floats) -> float:
+    """Correctly rounded, so that no payoff depends on the order of the rows."""
+    return math.fsum(values[values != 0].tolist())
+
+
+def realisations(profile: MixedProfile) -> Iterator[tuple[Profile, float]]:
+    for plays in product(*profile):
+        yield tuple(sites for sites, _ in plays), math.prod(probability for _, probability in plays)
+
+
+def profits(game: Game, profile: Profile) -> tuple[float, ...]:
+    return Payoffs(game).profits(profile)
