@@ -1,0 +1,99 @@
+"""From rows of cells to a Sheet: titles and blank rows go, and one row becomes the header."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from statistics import median_high
+from typing import Any
+
+import numpy as np
+
+from locdsl.errors import Place, fault
+from locdsl.tables.cells import Cells, cell_text
+from locdsl.tables.numerals import is_number
+from locdsl.tables.source import check_size
+from locdsl.tables.table import Sheet
+
+# A row's number in the file, and its cells.
+Row = tuple[int, Sequence[Any]]
+
+HEAD_ROWS = 100
+_BATCH_CELLS = 20_000
+
+
+def to_sheet(
+    name: str, rows: Iterable[Row], header: int | None, dtype: Any, *, spaced: bool = False
+) -> Sheet:
+    """`spaced` says that spaces part the cells, so that a short row may lack any one of them."""
+    filled: Iterator[Row] = (row for row in rows if row[0] >= (header or 0) and any(map(cell_text, row[1])))
+    head = []
+    for row in islice(filled, HEAD_ROWS):
+        check_size(name, 1, len(row[1]))
+        head.append(row)
+    if header is not None and (not head or head[0][0] != header):
+        raise fault(f"row {header} is blank, so it is not the header", "correct `header`", Place(name))
+    if not head:
+        raise fault("the table is empty", "give it a header row, and a row for each item", Place(name))
+
+    texts = [[cell_text(cell) for cell in cells] for _, cells in head]
+    start = 0 if header is not None else _header_index(texts)
+    # A workbook has no separator to go astray, so cells beyond its header are only notes.
+    typed = dtype is object
+    columns = texts[start][: _extent(texts[start])]
+    width = len(columns)
+    # Separators at the end of the header make room for notes, unless every row ends in them.
+    room = len(texts[start]) if all(len(row) == len(texts[start]) for row in texts[start:]) else width
+
+    numbers: list[int] = []
+    ragged: dict[int, int] = {}
+    blocks: list[Cells] = [np.empty((0, width), dtype)]
+    body = chain(head[start + 1 :], filled)
+    while batch := list(islice(body, _BATCH_CELLS // width + 1)):
+        check_size(name, len(numbers) + len(batch), width)
+        block = []
+        for number, cells in batch:
+            numbers.append(number)
+            if len(cells) != width:
+                spills = len(cells) != room and any(map(cell_text, cells[width:]))
+                if (spills and not typed) or spaced:
+                    ragged[number] = len(cells)
+                cells = [*cells[:width], *[""] * (width - len(cells))]
+            block.append(cells)
+        blocks.append(np.array(block, dtype))
+
+    grid = np.concatenate(blocks)
+    margin = next(index for index in range(width) if columns[index] or any(map(cell_text, grid[:, index])))
+    return Sheet(
+        name, tuple(columns[margin:]), list(grid.T[margin:]), np.array(numbers, np.intp), ragged=ragged
+    )
+
+
+def _header_index(rows: list[list[str]]) -> int:
+    """The first row that is as wide as the body. Narrower rows above it are titles."""
+    extents = [_extent(row) for row in rows]
+    body = median_high(extents[len(extents) // 2 :])
+    margin = min(next(index for index, text in enumerate(row) if text) for row in rows)
+    for index, row in enumerate(rows):
+        # The corner of a matrix may be blank.
+        named = sum(map(bool, row[margin + 1 :])) + 1
+        if extents[index] >= body and 2 * named > body - margin:
+            break
+    else:
+        return 0
+    if index > 0 and _is_data(rows[index], rows[index - 1], margin):
+        return index - 1
+    return index
+
+
+def _is_data(row: list[str], above: list[str], margin: int) -> bool:
+    """Whether `row` is the first of the body, under a header that leaves some columns unnamed."""
+    cells = [text for text in row[margin:] if text]
+    if not any(map(is_number, cells)) or any(map(is_number, above)):
+        return False
+    names = sum(map(bool, above))
+    # Under a title, a row of numbers is the header of a matrix whose ids are numbers.
+    matrix = len(row) - margin > 2 and all(map(is_number, cells[1:])) and len(set(cells)) == len(cells)
+    return names > 1 or not matrix
+
+
+def _extent(row: list[str]) -> int:
+    return max(index for index, text in enumerate(row, 1) if text)
