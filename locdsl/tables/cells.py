@@ -34,3 +34,8 @@ def cell_text(cell: object) -> str:
 
 def as_text(cells: Cells) -> list[str]:
     return list(map(tidy if cells.dtype == TEXT else cell_text, cells.tolist()))
+
+
+def written_text(cells: Cells) -> list[str]:
+    """The cells that are text, with "" for those that were stored as numbers and so have no decimal mark."""
+    return [tidy(cell) if isinstance(cell, str) else "" for cell in cells.tolist()]

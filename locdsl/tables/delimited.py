@@ -12,8 +12,8 @@ from locdsl.tables.cells import TEXT
 from locdsl.tables.encoding import open_text
 from locdsl.tables.grid import HEAD_ROWS, Row, to_sheet
 from locdsl.tables.numerals import is_number
+from locdsl.tables.sheet import Sheet
 from locdsl.tables.source import File, Options, too_large
-from locdsl.tables.table import Sheet
 
 MAX_LINE = 2_000_000
 

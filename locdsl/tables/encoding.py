@@ -22,7 +22,8 @@ _NOT_WESTERN = re.compile(
     rb"[\x81\x8d\x8f\x90\x9d]"  # unassigned
     rb"|[\xc0-\xff]{4}"  # a word in another alphabet
     rb"|[\xc2\xc3][\x80-\xbf]"  # an accent in UTF-8
-    rb"|[\x82-\x89\x8b\x98\x9b\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf](?<=[A-Za-z].)[a-z]",  # a sign in a word
+    rb"|[\x82-\x89\x8b\x98\x9b\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf]"
+    rb"(?<=[A-Za-z].)[a-z]",  # a sign inside a word
     re.DOTALL,
 )
 _CLAUSE = 'save it as UTF-8, or name its encoding after the file\'s name, as in `encoding "windows-1250"`'

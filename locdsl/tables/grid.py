@@ -10,8 +10,8 @@ import numpy as np
 from locdsl.errors import Place, fault
 from locdsl.tables.cells import Cells, cell_text
 from locdsl.tables.numerals import is_number
+from locdsl.tables.sheet import Sheet
 from locdsl.tables.source import check_size
-from locdsl.tables.table import Sheet
 
 # A row's number in the file, and its cells.
 Row = tuple[int, Sequence[Any]]

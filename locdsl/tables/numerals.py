@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 OTHER_MARK = {".": ",", ",": "."}
 
+_TO_SWAPPED = str.maketrans(OTHER_MARK)
 _SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u2009\u2019", "---- '")
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _PLAIN = re.compile(r"[0-9eE+\-.]*")
@@ -43,9 +44,6 @@ def parse_all(texts: list[str], mark: str) -> list[float]:
         except ValueError:
             pass
     return [parse(text, mark) for text in texts]
-
-
-_TO_SWAPPED = str.maketrans(OTHER_MARK)
 
 
 def is_number(text: str) -> bool:

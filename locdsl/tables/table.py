@@ -2,54 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
 from locdsl.tables import numerals
-from locdsl.tables.cells import TEXT, Cells, as_text, tidy
+from locdsl.tables.cells import TEXT, Cells, as_text, tidy, written_text
+from locdsl.tables.sheet import SAMPLE, Sheet
 
 FAULTS_SHOWN = 5
-_SAMPLE = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """All that was read from one source. Tables are selections of its rows."""
-
-    name: str
-    columns: tuple[str, ...]
-    cells: Sequence[Cells]
-    rows: NDArray[np.intp]
-    decimal: str | None = None
-    # Whether 1.234 has a decimal point unless the table shows otherwise.
-    point_is_usual: bool = False
-    inline: bool = False
-    # The number of cells in each row that does not line up with the header, by its row in the file.
-    ragged: Mapping[int, int] = field(default_factory=dict)
-    notes: tuple[Diagnostic, ...] = ()
-
-    @cached_property
-    def positions(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for position, column in enumerate(self.columns):
-            found.setdefault(column, []).append(position)
-        return found
-
-    @cached_property
-    def marks_shown(self) -> set[str]:
-        """The decimal marks that the first rows of the numeric columns show."""
-        marks: set[str] = set()
-        for cells in self.cells[:_SAMPLE]:
-            texts = [text for text in _written(cells[:_SAMPLE]) if text]
-            if 2 * sum(map(numerals.is_number, texts)) > len(texts):
-                marks.update(numerals.marks_shown(texts))
-        return marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +78,7 @@ class Table:
     def unknown(self, name: str, place: Place | None = None) -> InputError:
         """The fault for a name that `find` does not know."""
         cure = suggestion(name, filter(None, self.columns))
-        for cells in self.sheet.cells[:_SAMPLE]:
+        for cells in self.sheet.cells[:SAMPLE]:
             texts = [text.casefold() for text in as_text(cells[:20])]
             if name.casefold() in texts and not self.sheet.inline:
                 row = self.sheet.rows[texts.index(name.casefold())]
@@ -138,13 +104,14 @@ class Table:
         if cells.dtype.kind in "biuf":
             values = cells.astype(float)
         else:
-            texts = _written(cells)
+            texts = written_text(cells)
             mark = self._decimal_mark(position, texts)
             values = np.array(numerals.parse_all(texts, mark), dtype=float)
             if cells.dtype != TEXT:
                 for index, cell in enumerate(cells):
-                    if isinstance(cell, int | float | Decimal):
-                        values[index] = float(Decimal(cell))
+                    if isinstance(cell, Real | Decimal):
+                        # By way of text, a whole number too large for a float is infinite, not an exception.
+                        values[index] = float(cell if isinstance(cell, bool) else str(cell))
 
         wrong = np.flatnonzero(np.isnan(values) if allow_infinite else ~np.isfinite(values))
         if blank is not None:
@@ -191,7 +158,7 @@ class Table:
         if shown or doubtful is None:
             return next(iter(shown), ".")
 
-        column = _written(sheet.cells[position])
+        column = written_text(sheet.cells[position])
         if len(shown := numerals.marks_shown(column)) == 1:
             return next(iter(shown))
         written = "." if "." in texts[doubtful] else ","
@@ -212,14 +179,6 @@ class Table:
         if more := len(indices) - len(found):
             found[-1] = replace(found[-1], cause=f"{found[-1].cause} (and {more:,} more in later rows)")
         return InputError(*found)
-
-
-def _written(cells: Cells) -> list[str]:
-    """The cells that are text, with "" for those that were stored as numbers and so have no mark."""
-    if cells.dtype == TEXT:
-        return as_text(cells)
-    kept: Iterable[object] = cells.tolist()
-    return [tidy(cell) if isinstance(cell, str) else "" for cell in kept]
 
 
 _BLANK = "the cell is blank", "fill it in, or leave the row out with `where`"

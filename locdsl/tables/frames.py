@@ -1,0 +1,86 @@
+"""Data frames, from Python or from a Parquet file."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from locdsl.errors import InputError, Place, fault
+from locdsl.tables.cells import Cells, cell_text
+from locdsl.tables.sheet import Sheet
+from locdsl.tables.source import MAX_FILE_BYTES, File, Frame, check_size, too_large
+
+
+def read_frame(source: Frame) -> Sheet:
+    import pandas as pd
+
+    name, frame = source.name, source.frame
+    if not isinstance(frame, pd.DataFrame):
+        raise fault(f"the table is a {type(frame).__name__}", "give a pandas DataFrame", Place(name))
+    check_size(name, *frame.shape)
+    columns = [(cell_text(header), _cells(values)) for header, values in _series(frame)]
+    if getattr(frame, "active_geometry_name", None):
+        points = _points(frame.geometry)
+        columns = [column for column in columns if column[0] not in points] + list(points.items())
+    if not columns:
+        raise fault("the table has no columns", "give it one for the ids, at least", Place(name))
+    headers, cells = zip(*columns, strict=True)
+    return Sheet(name, headers, cells, np.arange(1, len(frame) + 1), point_is_usual=True)
+
+
+def read_parquet(file: File) -> Sheet:
+    place = Place(file.name)
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise fault("Parquet files need pyarrow", 'run `pip install ".[parquet]"`', place) from None
+    try:
+        parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
+        about = parquet.metadata
+        check_size(file.name, about.num_rows, about.num_columns)
+        groups = (about.row_group(index) for index in range(about.num_row_groups))
+        if sum(group.total_byte_size for group in groups) > 2 * MAX_FILE_BYTES:
+            raise too_large(f"the file unpacks to over the limit of {2 * MAX_FILE_BYTES // 10**6} MB", place)
+        # Repeated text stays packed, or one long cell could be copied a million times.
+        parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content), read_dictionary=parquet.schema.names)
+        frame = parquet.read(use_threads=False).to_pandas(integer_object_nulls=True, use_threads=False)
+    except (InputError, MemoryError):
+        raise
+    except Exception:
+        # Damage fails in Arrow, Thrift or pandas' metadata, with any kind of exception.
+        raise fault("the Parquet file is damaged", "write it again", place) from None
+    return read_frame(Frame(file.name, frame))
+
+
+def _series(frame: Any) -> list[tuple[object, Any]]:
+    """The columns, after the index if that holds ids rather than the row numbers that pandas gave."""
+    index = frame.index
+    levels = [
+        (header, index.get_level_values(level))
+        for level, header in enumerate(index.names)
+        if (index.dtype.kind != "i" if header is None else header not in frame.columns)
+    ]
+    return [*levels, *frame.items()]
+
+
+def _cells(values: Any) -> Cells:
+    cells: Cells
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        cells = values.to_numpy()
+    else:
+        cells = np.array(values.astype(object), object)
+        cells[np.asarray(values.isna())] = None
+    return cells
+
+
+def _points(geometry: Any) -> dict[str, Cells]:
+    """`lat` and `lon` in degrees. What is not a point is named, and is a fault if it is used."""
+    if geometry.crs is not None:
+        geometry = geometry.to_crs(4326)
+    shapes = list(geometry)
+    return {
+        header: np.fromiter(
+            (getattr(shape, axis, shape.geom_type) if shape else None for shape in shapes), object
+        )
+        for header, axis in (("lat", "y"), ("lon", "x"))
+    }

@@ -1,0 +1,99 @@
+"""Excel workbooks."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
+from locdsl.tables.cells import cell_text, tidy
+from locdsl.tables.grid import Row, to_sheet
+from locdsl.tables.sheet import Sheet
+from locdsl.tables.source import MAX_FILE_BYTES, File, Options, check_size, too_large
+
+# Sheets and their strings are streamed. The other XML is held as a tree, many times its own size.
+MAX_TREE_BYTES = 20_000_000
+_STREAMED = re.compile(r"xl/(worksheets/[^/]+|sharedStrings\.xml|calcChain\.xml|(media|pivotCache)/.+)")
+_LAST_ROW = 1_048_576
+
+
+class _Code(int):
+    """A whole number that its format pads with zeros: the id 01001, and the number 1001."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def read_workbook(file: File, options: Options) -> Sheet:
+    import openpyxl
+
+    try:
+        _check_unpacked_size(file)
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(
+                io.BytesIO(file.content), read_only=True, data_only=True, keep_links=False
+            )
+            page, notes = _choose(file.name, book.worksheets, options.sheet)
+            return replace(to_sheet(file.name, _rows(file.name, page), options.header, object), notes=notes)
+    except (InputError, MemoryError):
+        raise
+    except Exception:
+        # A damaged workbook fails in openpyxl, zipfile or the XML parser, with any kind of exception.
+        cause = "the file is damaged, or is not an .xlsx workbook"
+        raise fault(cause, "open it, and save it again as .xlsx or CSV", Place(file.name)) from None
+
+
+def _check_unpacked_size(file: File) -> None:
+    # zipfile never unpacks more than a part declares.
+    parts = zipfile.ZipFile(io.BytesIO(file.content)).infolist()
+    trees = [part for part in parts if not _STREAMED.fullmatch(part.filename)]
+    for what, some, limit in ("", parts, MAX_FILE_BYTES), ("'s formatting", trees, MAX_TREE_BYTES):
+        if (size := sum(part.file_size for part in some)) > limit:
+            cause = (
+                f"the workbook{what} unpacks to {size // 10**6:,} MB, over the limit of {limit // 10**6} MB"
+            )
+            raise too_large(cause, Place(file.name))
+
+
+def _choose(name: str, pages: list[Any], wanted: str | None) -> tuple[Any, tuple[Diagnostic, ...]]:
+    if wanted is not None:
+        for page in pages:
+            if tidy(page.title).casefold() == tidy(wanted).casefold():
+                return page, ()
+        raise fault(f"no sheet `{wanted}`", suggestion(wanted, [page.title for page in pages]), Place(name))
+
+    first, *others = [
+        page
+        for page in pages
+        if page.sheet_state == "visible" and any(any(map(cell_text, row)) for _, row in _rows(name, page))
+    ] or pages[:1]
+    if not others:
+        return first, ()
+    cause = f"read the sheet `{first.title}`, the first of {len(others) + 1} with data"
+    cure = f'to read another, add `sheet "{others[0].title}"` after the file\'s name'
+    return first, (Diagnostic(cause, cure, Place(name), "note"),)
+
+
+def _rows(name: str, page: Any) -> Iterator[Row]:
+    # Programs other than Excel often record a wrong size, which would cut the table short.
+    page.reset_dimensions()
+    seen = 0
+    for number, cells in zip(range(1, _LAST_ROW + 1), page.iter_rows(), strict=False):
+        seen += len(cells)
+        check_size(name, seen, 1)
+        if cells:
+            yield number, [_value(cell) for cell in cells]
+
+
+def _value(cell: Any) -> object:
+    value = cell.value
+    if type(value) is int and value >= 0 and set(cell.number_format) == {"0"}:
+        code = _Code(value)
+        code.text = str(value).zfill(len(cell.number_format))
+        return code
+    return value
