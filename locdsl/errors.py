@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass
 from difflib import get_close_matches
 from typing import Any, Literal
 
+_EXCERPT_WIDTH = 120
+
 
 @dataclass(frozen=True)
 class Place:
@@ -41,8 +43,7 @@ class Diagnostic:
         if place := self.place:
             lines.append(f"  --> {place}")
             if place.source is not None and place.column is not None:
-                lines.append(f"   | {place.source}")
-                lines.append(f"   | {' ' * (place.column - 1)}{'^' * place.width}")
+                lines += [f"   | {line}" for line in _excerpt(place.source, place.column - 1, place.width)]
         if self.cure:
             lines.append(f"  fix: {self.cure}")
         return "\n".join(lines)
@@ -61,6 +62,15 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.diagnostics))
+
+
+def _excerpt(source: str, offset: int, width: int) -> tuple[str, str]:
+    """The part of a line around a fault, and the carets to go under it."""
+    if len(source) > _EXCERPT_WIDTH and offset > _EXCERPT_WIDTH // 2:
+        source, offset = "…" + source[offset - _EXCERPT_WIDTH // 2 :], _EXCERPT_WIDTH // 2 + 1
+    if len(source) > _EXCERPT_WIDTH:
+        source = source[:_EXCERPT_WIDTH] + "…"
+    return source, " " * offset + "^" * max(1, min(width, len(source) - offset))
 
 
 def fault(cause: str, cure: str | None = None, place: Place | None = None) -> InputError:
