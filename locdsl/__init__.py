@@ -11,12 +11,24 @@ from locdsl.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
     from locdsl.api.loading import load, loads
+    from locdsl.api.saving import save
     from locdsl.api.solving import evaluate, solve
     from locdsl.api.verifying import verify
     from locdsl.game.model import Game
     from locdsl.game.result import Result
 
-__all__ = ["Game", "InputError", "Result", "__version__", "evaluate", "load", "loads", "solve", "verify"]
+__all__ = [
+    "Game",
+    "InputError",
+    "Result",
+    "__version__",
+    "evaluate",
+    "load",
+    "loads",
+    "save",
+    "solve",
+    "verify",
+]
 
 # Imported on first use, so that `locdsl --help` waits for no numerical library.
 _HOMES = {
@@ -25,6 +37,7 @@ _HOMES = {
     "evaluate": "locdsl.api.solving",
     "load": "locdsl.api.loading",
     "loads": "locdsl.api.loading",
+    "save": "locdsl.api.saving",
     "solve": "locdsl.api.solving",
     "verify": "locdsl.api.verifying",
 }

@@ -1,5 +1,6 @@
 """Internal: the `locdsl` command. Commands import what is heavy only once they run."""
 
+import os
 import sys
 from collections.abc import Sequence
 
@@ -7,9 +8,14 @@ from locdsl.cli.exits import ExitCode
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. With no `arguments`, this is the process, and they are its own."""
     try:
         from locdsl.cli.app import run
 
-        return run(sys.argv[1:] if arguments is None else arguments)
+        code = run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
-        return ExitCode.INTERRUPTED
+        code = ExitCode.INTERRUPTED
+    if code == ExitCode.INTERRUPTED and arguments is None:
+        # A solver's thread may still be running, and an orderly exit would wait for it.
+        os._exit(code)
+    return code

@@ -2,13 +2,18 @@
 
 import json
 import os
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 from locdsl.errors import Diagnostic, fault
+from locdsl.report.blocks import Block
 from locdsl.report.text import printable
+
+_PIPED_WIDTH = 100
+_WIDEST = 120
 
 
 def say(text: str) -> None:
@@ -18,6 +23,15 @@ def say(text: str) -> None:
 def say_json(document: object) -> None:
     # Pure ASCII is the same document in every encoding, and holds no control character.
     _write(sys.stdout, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def show(blocks: Iterable[Block]) -> None:
+    from locdsl.report.terminal import render
+
+    on_terminal = sys.stdout.isatty()
+    width = min(shutil.get_terminal_size().columns, _WIDEST) if on_terminal else _PIPED_WIDTH
+    styled = on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    _write(sys.stdout, render(blocks, width, styled=styled) + "\n")
 
 
 def tell(text: str) -> None:

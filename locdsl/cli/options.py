@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from locdsl.cli.console import tell_notes
-from locdsl.errors import fault
+from locdsl.errors import Place, fault
 
 if TYPE_CHECKING:
     from locdsl.game.model import Game
@@ -19,6 +20,18 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param. Repeatable.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Outputs = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Also write a .json, .html, .png, .svg, .pdf, .csv, .geojson or .nc file. Repeatable.",
+        readable=False,
+    ),
+]
+At = Annotated[
+    list[str] | None, typer.Option("--at", metavar="FIRM=ID,ID", help="One firm's new sites. Repeatable.")
+]
 Method = Annotated[
     Literal["auto", "best-response", "social-cost"],
     typer.Option(
@@ -60,12 +73,26 @@ def assignments(option: str, given: Iterable[str] | None, form: str = "NAME=VALU
     return values
 
 
-def load_game(model: Path, settings: Iterable[str] | None) -> Game:
-    """Read a model with its `--set` values, and pass on its notes and warnings."""
+def sites_by_firm(at: Iterable[str] | None) -> dict[str, list[str]]:
+    """The values of `--at`. An id that holds a comma goes in double quotes, as in CSV."""
+    return {
+        firm: [site.strip() for row in csv.reader(sites.splitlines(), skipinitialspace=True) for site in row]
+        for firm, sites in assignments("--at", at, "FIRM=ID,ID").items()
+    }
+
+
+def load_game(path: Path, settings: Iterable[str] | None, outputs: Iterable[Path] = ()) -> Game:
+    """Read a model with its `--set` values, pass on its notes, and see that no output would replace it."""
     params = assignments("--set", settings)
 
-    from locdsl.api.loading import load
+    from locdsl.language.model import Model
 
-    game = load(model, params=params)
+    model = Model.read(path)
+    game = model.build(params)
+    for output in outputs:
+        if output.exists() and any(map(output.samefile, model.files)):
+            raise fault(
+                "the model reads this file", "write the output under another name", Place(str(output))
+            )
     tell_notes(game.notes)
     return game

@@ -209,6 +209,11 @@ class Game:
             f"<Game {self.name}: {len(self.market_ids)} markets, {len(self.site_ids)} sites, firms {firms}>"
         )
 
+    def _repr_html_(self) -> str:
+        from locdsl.game.notebook import game_html
+
+        return game_html(self)
+
     @cached_property
     def _distance(self) -> Floats:
         return self.data["distance"].values

@@ -5,9 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from locdsl.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 FORMAT = 1
 
@@ -94,6 +98,17 @@ class Outcome:
         markets = {"markets": self.markets.to_records()} if self.markets else {}
         return {"social_cost": self.social_cost, "firms": firms, **markets}
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each market."""
+        from locdsl.game.frames import market_frame
+
+        return market_frame([self])
+
+    def _repr_html_(self) -> str:
+        from locdsl.game.notebook import outcome_html
+
+        return outcome_html(self)
+
 
 @dataclass(frozen=True)
 class Result:
@@ -137,3 +152,20 @@ class Result:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each market in the first equilibrium; no rows if there is none."""
+        from locdsl.game.frames import market_frame
+
+        return market_frame(self.equilibria)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Every equilibrium, along the dimensions `rank`, `firm`, `site` and `market`."""
+        from locdsl.game.frames import outcome_dataset
+
+        return outcome_dataset(self.equilibria, self.to_dict())
+
+    def _repr_html_(self) -> str:
+        from locdsl.game.notebook import result_html
+
+        return result_html(self)

@@ -1,6 +1,11 @@
 """Users' text and figures, made fit to read."""
 
+import math
 import re
+from collections.abc import Sequence
+
+MISSING = "-"
+_DIGITS = 6
 
 # Control characters, and those that reverse the direction of writing.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -9,3 +14,40 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u206
 def printable(text: str) -> str:
     """Spell out the characters that a terminal would obey, or that XML forbids."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    return printable(" ".join(text.split()))
+
+
+def count(amount: int, noun: str, plural: str | None = None) -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def percent(fraction: float) -> str:
+    """Never 0% for what may happen, nor 100% for what may not."""
+    if 0 < fraction < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= fraction < 1 - 1e-12 else f"{fraction:.1%}"
+
+
+def number(value: float | None) -> str:
+    return numbers([value])[0]
+
+
+def numbers(values: Sequence[float | None]) -> list[str]:
+    """A column of figures with their points in line. One too small for the column gets digits of its own."""
+    plain = [value for value in values if value and 1e-4 <= abs(value) < 1e15]
+    decimals = max(0, _DIGITS - 1 - math.floor(math.log10(max(map(abs, plain), default=1))))
+    while decimals and all(round(value, decimals - 1) == round(value, decimals) for value in plain):
+        decimals -= 1
+    return [_figure(value, decimals) for value in values]
+
+
+def _figure(value: float | None, decimals: int) -> str:
+    if value is None:
+        return MISSING
+    rounded = round(value, decimals)
+    if abs(value) >= 1e15 or abs(rounded - value) > 0.01 * abs(value):
+        return f"{value:.4g}"
+    return f"{rounded + 0.0:,.{decimals}f}"

@@ -1,0 +1,45 @@
+"""`locdsl export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from locdsl.cli import options
+from locdsl.cli.console import progress, tell
+from locdsl.errors import fault
+from locdsl.report.formats import extension
+
+_PROGRAMS = (".lp", ".mps")
+
+
+def export(
+    model: options.ModelPath,
+    output: Annotated[
+        Path, typer.Option("--out", metavar="FILE", help="A .nfg, .nc, .lp or .mps file.", readable=False)
+    ],
+    settings: options.Settings = None,
+    firm: Annotated[
+        str | None,
+        typer.Option("--firm", metavar="NAME", help="Whose best response to write.  [default: the first]"),
+    ] = None,
+    at: options.At = None,
+) -> None:
+    """Write the game for Gambit, xarray or a MILP solver.
+
+    A .lp or .mps file holds one firm's best response. Its rivals are where --at puts them, or else where
+    the search would start.
+    """
+    suffix, sites = extension(output, (".nfg", ".nc", *_PROGRAMS)), options.sites_by_firm(at)
+    if suffix not in _PROGRAMS and (firm is not None or sites):
+        raise fault(f"a {suffix} file holds the whole game", "drop --firm and --at, or write .lp or .mps")
+    game = options.load_game(model, settings, outputs=[output])
+
+    from locdsl.api import exporting
+
+    with progress(f"Writing {output}"):
+        if suffix in _PROGRAMS:
+            exporting.export_best_response(game, firm, sites, output)
+        else:
+            exporting.export_game(game, output)
+    tell(f"Wrote {output}")

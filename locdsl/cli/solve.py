@@ -1,0 +1,40 @@
+"""`locdsl solve`."""
+
+from locdsl.cli import options
+from locdsl.cli.answering import deliver, prepare
+from locdsl.cli.console import progress
+from locdsl.cli.exits import ExitCode
+
+
+def solve(
+    model: options.ModelPath,
+    settings: options.Settings = None,
+    outputs: options.Outputs = None,
+    as_json: options.AsJson = False,
+    pure: options.Pure = False,
+    every: options.All = False,
+    method: options.Method = "auto",
+    engine: options.Engine = "auto",
+    seed: options.Seed = 0,
+    tolerance: options.Tolerance = None,
+    time_limit: options.TimeLimit = None,
+) -> ExitCode:
+    """Find a Nash equilibrium."""
+    game = prepare(model, settings, outputs or [])
+
+    from locdsl.api import solving
+    from locdsl.report.answer import solved
+
+    with progress("Solving") as show_progress:
+        result = solving.solve(
+            game,
+            method=method,
+            engine=engine,
+            pure=pure,
+            all=every,
+            seed=seed,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            progress=show_progress,
+        )
+    return deliver(solved(game, result), outputs or [], as_json)

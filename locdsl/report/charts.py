@@ -1,0 +1,200 @@
+"""The page's map and its chart of profit by round, as Plotly figures."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from locdsl.game.model import Floats, Indices
+from locdsl.report.answer import Answer
+from locdsl.report.names import Names
+from locdsl.report.scene import GREY, INK, LAND, OUTLINE, WATER, Pin, Scene, firm_colour
+from locdsl.report.text import number, one_line, percent
+
+Json = dict[str, Any]
+
+_GRID = "#EAEDF0"
+_LAYOUT: Json = {
+    "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
+    "hoverlabel": {"bgcolor": "white", "bordercolor": OUTLINE, "font": {"color": INK}, "align": "left"},
+    "legend": {"orientation": "h", "x": 0, "y": 1.005, "yanchor": "bottom", "itemsizing": "constant"},
+    "showlegend": True,
+}
+
+
+def map_chart(answer: Answer, drawn: Scene) -> Json:
+    """A figure, and the labels that the page's script fits in at each zoom."""
+    names, where = Names(answer.game), drawn.geometry
+    traces = [*_background(drawn), *_markets(answer, names, drawn), *_facilities(answer, names, drawn)]
+    axes: list[Json] = [{"visible": False}, {"visible": False}]
+    for position, title in enumerate(where.axes):
+        axes[position] = {
+            "title": {"text": _text(title)},
+            "gridcolor": _GRID,
+            "zeroline": False,
+            "automargin": True,
+        }
+    layout = _LAYOUT | {
+        "xaxis": axes[0] | {"range": where.view[:2]},
+        "yaxis": axes[1] | {"range": where.view[2:], "scaleanchor": "x", "scaleratio": where.aspect},
+        "plot_bgcolor": WATER if drawn.outlines else "white",
+        "margin": {"l": 0, "r": 0, "t": 36, "b": 0},
+        "dragmode": "pan",
+        "hovermode": "closest",
+        "coloraxis": _price_scale(answer),
+    }
+    return {
+        "data": traces,
+        "layout": layout,
+        "labels": [label._asdict() | {"text": _lines(label.text.split("\n"))} for label in drawn.labels],
+        "edgeLabels": [label._asdict() for label in drawn.edge_labels],
+    }
+
+
+def rounds_chart(answer: Answer) -> Json:
+    rounds = answer.profit_by_round
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "name": _text(firm.name),
+            "y": [profits[firm.name] for profits in rounds],
+            "line": {"color": firm_colour(position)},
+            "hovertemplate": "%{y:,.6~g}",
+        }
+        for position, firm in enumerate(answer.game.firms)
+    ]
+    axis = {"gridcolor": _GRID, "zerolinecolor": OUTLINE, "fixedrange": True, "automargin": True}
+    layout = _LAYOUT | {
+        "xaxis": axis
+        | {"title": {"text": "Round (0 is the start)"}, "dtick": 1 + len(rounds) // 20, "zeroline": False},
+        "yaxis": axis
+        | {
+            "title": {"text": "Profit", "standoff": 12},
+            "exponentformat": "power",
+            "minexponent": 9,
+            "separatethousands": True,
+        },
+        "margin": {"l": 0, "r": 0, "t": 36, "b": 0},
+        "hovermode": "x unified",
+    }
+    return {"data": traces, "layout": layout}
+
+
+def _background(drawn: Scene) -> list[Json]:
+    traces = []
+    if outlines := drawn.outlines:
+        for shapes, colour in ((outlines.land, LAND), (outlines.lakes, WATER)):
+            traces.append(_strokes(shapes, 0.7) | {"fill": "toself", "fillcolor": colour})
+        traces.append(_strokes(outlines.borders, 1))
+    if len(edges := drawn.geometry.edges):
+        traces.append(_strokes(edges, 2 if len(edges) < 200 else 0.5))
+    return traces
+
+
+def _strokes(shapes: Iterable[Floats], width: float) -> Json:
+    points = [point for shape in shapes for point in (*shape.tolist(), (None, None))]
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": [x for x, _ in points],
+        "y": [y for _, y in points],
+        "line": {"color": OUTLINE, "width": width},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _markets(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
+    """A trace for each supplier, and a hidden one by price. `meta` tells the page's switch which is which."""
+
+    def dots(markets: Indices, marker: Json) -> Json:
+        marker = {"size": drawn.diameters[markets].round(1).tolist(), "opacity": 0.8, **marker}
+        return _points(drawn.geometry.markets[markets], [details[market] for market in markets], marker)
+
+    details = [_market_details(answer, names, market) for market in range(len(drawn.diameters))]
+    traces = []
+    for group in drawn.groups:
+        buys = drawn.quantities[group.markets].any()
+        marker = {"color": group.colour, "line": {"color": "white" if buys else GREY, "width": 0.5}}
+        traces.append(
+            dots(group.markets, marker) | {"name": _text(group.name), "meta": "supplier" if buys else ""}
+        )
+    if answer.markets:
+        order = np.argsort(-drawn.quantities, kind="stable")[: np.count_nonzero(drawn.quantities)]
+        prices = [answer.markets.price[market] for market in order]
+        marker = {"color": prices, "coloraxis": "coloraxis", "line": {"color": "white", "width": 0.5}}
+        traces.append(dots(order, marker) | {"meta": "price", "visible": False, "showlegend": False})
+    return traces
+
+
+def _market_details(answer: Answer, names: Names, market: int) -> str:
+    title, markets = f"<b>{_text(names.market[answer.game.market_ids[market]])}</b>", answer.markets
+    if not markets:
+        return title
+    if site := markets.site[market]:
+        source = f"Supplier: {markets.supplier[market]}, from {names.site[site]}"
+    else:
+        source = "The firms tie, and sell at cost" if markets.quantity[market] else "No sales"
+    figures = {"Quantity": markets.quantity, "Price": markets.price, "Cost": markets.cost}
+    figures["Rival's cost"] = markets.rival_cost
+    lines = [source, *(f"{name}: {number(column[market])}" for name, column in figures.items())]
+    return f"{title}<br>{_lines(lines)}"
+
+
+def _facilities(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
+    game, traces = answer.game, []
+    if len(drawn.idle_sites):
+        marker: Json = {"symbol": "x-thin", "size": 6, "line": {"color": GREY, "width": 1.2}}
+        traces.append(_points(drawn.idle_sites, [], marker) | {"name": "Unused site", "hoverinfo": "skip"})
+    kinds: dict[tuple[int, bool], list[Pin]] = {}
+    for pin in sorted(drawn.pins):
+        kinds.setdefault((pin.facility.firm, pin.facility.existing), []).append(pin)
+    for (firm, existing), pins in kinds.items():
+        colour, name = firm_colour(firm), game.firms[firm].name + (": existing" if existing else ": facility")
+        marker = {
+            "symbol": "arrow",
+            "angle": [pin.angle - 180 if pin.angle >= 0 else pin.angle + 180 for pin in pins],
+            "size": [round(pin.size, 1) for pin in pins],
+            "color": "white" if existing else colour,
+            "opacity": 1,
+            "line": {"color": colour if existing else INK, "width": 2.5 if existing else 1.2},
+        }
+        details = [
+            f"<b>{_text(names.site[game.site_ids[pin.facility.site]])}</b><br>{_text(name)}"
+            + (
+                f", open with probability {percent(chance)}"
+                if (chance := pin.facility.probability) < 1
+                else ""
+            )
+            for pin in pins
+        ]
+        points = drawn.geometry.sites[[pin.facility.site for pin in pins]]
+        traces.append(_points(points, details, marker) | {"name": _text(name)})
+    return traces
+
+
+def _points(points: Floats, details: Sequence[str], marker: Json) -> Json:
+    x, y = points.T.tolist()
+    hover = {"hovertext": details, "hoverinfo": "text"}
+    return {"type": "scatter", "mode": "markers", "x": x, "y": y, "marker": marker, **hover}
+
+
+def _price_scale(answer: Answer) -> Json:
+    bar = {"title": {"text": "Price"}, "thickness": 12, "len": 0.5, "x": 0.99, "xanchor": "right"}
+    scale: Json = {"colorscale": "Viridis", "colorbar": bar | {"outlinewidth": 0, "bgcolor": "#FFFFFFCC"}}
+    prices = [price for price in answer.markets.price if price is not None] if answer.markets else []
+    if len(prices) > 200:
+        # A few remote markets would otherwise take up most of the scale.
+        scale["cmin"], scale["cmax"] = np.percentile(prices, (0.5, 99.5)).tolist()
+    return scale
+
+
+def _text(text: str) -> str:
+    """Plotly reads a few HTML tags in any text, links among them."""
+    return escape(one_line(text), quote=False)
+
+
+def _lines(lines: Iterable[str]) -> str:
+    return "<br>".join(map(_text, lines))

@@ -1,0 +1,192 @@
+"""The map as a figure for print, by Matplotlib."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path as Shape
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D, Bbox
+
+from locdsl.report.answer import Answer
+from locdsl.report.scene import GREY, INK, LAND, OUTLINE, WATER, Label, Scene, market_diameters, scene
+from locdsl.report.text import number, one_line
+
+_WIDTH_INCHES, _DOTS_PER_INCH = 7.0, 300
+_POINTS_PER_PIXEL = 0.6
+_MOST_LABELS = 80
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "text.color": INK,
+    "text.parse_math": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "locdsl",
+    "axes.edgecolor": OUTLINE,
+}
+_UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+def write_figure(answer: Answer, path: Path) -> None:
+    drawn = scene(answer)
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        axes = _frame(drawn)
+        _background(axes, drawn)
+        _markets_and_pins(axes, drawn)
+        _labels(axes, drawn)
+        _legend(axes, drawn)
+        axes.set_title(one_line(f"{answer.game.name}: {answer.caption}"), loc="left", fontsize=10)
+        metadata = _UNDATED.get(path.suffix.lower())
+        assert isinstance(axes.figure, Figure)
+        axes.figure.savefig(path, dpi=_DOTS_PER_INCH, bbox_inches="tight", metadata=metadata)
+
+
+def _frame(drawn: Scene) -> Axes:
+    where, view = drawn.geometry, drawn.geometry.view
+    width, height = view.right - view.left, (view.top - view.bottom) * where.aspect
+    # A tall game gets room at its sides, so that every figure has the same width.
+    tallest = 1.1 if len(where.markets) > 40 else 0.65
+    view = view.padded(max(0, height / tallest - width) / 2, 0)
+    figure = Figure((_WIDTH_INCHES, _WIDTH_INCHES * height / (view.right - view.left)))
+    FigureCanvasAgg(figure)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=view[:2], ylim=view[2:])
+    for position, axis in enumerate((axes.xaxis, axes.yaxis)):
+        if position < len(where.axes):
+            axis.set_label_text(one_line(where.axes[position]))
+        else:
+            axis.set_ticks([])
+    return axes
+
+
+def _background(axes: Axes, drawn: Scene) -> None:
+    if outlines := drawn.outlines:
+        axes.set_facecolor(WATER)
+        for shapes, colour in ((outlines.land, LAND), (outlines.lakes, WATER)):
+            axes.add_collection(PolyCollection(shapes, facecolor=colour, edgecolor=OUTLINE, linewidth=0.4))
+        axes.add_collection(LineCollection(outlines.borders, color=OUTLINE, linewidth=0.6, zorder=1))
+    edges = list(drawn.geometry.edges)
+    axes.add_collection(
+        LineCollection(edges, color=OUTLINE, linewidth=1.2 if len(edges) < 200 else 0.3, zorder=1)
+    )
+    for label in drawn.edge_labels:
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        axes.text(label.x, label.y, label.text, ha="center", va="center", color=GREY, bbox=box)
+
+
+def _markets_and_pins(axes: Axes, drawn: Scene) -> None:
+    colours = np.empty(len(drawn.diameters), object)
+    for group in drawn.groups:
+        colours[group.markets] = group.colour
+    order = np.argsort(-drawn.diameters, kind="stable")
+    x, y = drawn.geometry.markets[order].T
+    rims = np.where(drawn.quantities[order] > 0, "white", GREY).tolist()
+    areas = (drawn.diameters[order] * _POINTS_PER_PIXEL) ** 2
+    axes.scatter(x, y, areas, colours[order].tolist(), edgecolors=rims, linewidths=0.25, alpha=0.8)
+    axes.plot(*drawn.idle_sites.T, **_IDLE)
+    for pin in drawn.pins:
+        x, y = drawn.geometry.sites[pin.facility.site]
+        axes.plot(x, y, **_pin_style(pin.colour, pin.size, pin.angle, hollow=pin.facility.existing))
+
+
+_IDLE: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 3.5, "color": GREY}
+
+
+def _pin_style(colour: str, size: float, angle: float = 0, *, hollow: bool = False) -> dict[str, Any]:
+    arrowhead = Shape([(0, 0), (-0.45, 0.9), (0.45, 0.9), (0, 0)], closed=True)
+    marker = arrowhead.transformed(Affine2D().rotate_deg(-angle))
+    return {
+        "linestyle": "",
+        "marker": marker,
+        # Matplotlib scales a marker so that its farthest coordinate is half of the size.
+        "markersize": 2 * size * _POINTS_PER_PIXEL * np.abs(np.asarray(marker.vertices)).max(),
+        "markerfacecolor": "white" if hollow else colour,
+        "markeredgecolor": colour if hollow else INK,
+        "markeredgewidth": 1.6 if hollow else 0.8,
+    }
+
+
+def _labels(axes: Axes, drawn: Scene) -> None:
+    """Try each label on each side of its place, and keep the first that covers no label or pin."""
+    scale = _POINTS_PER_PIXEL * axes.figure.dpi / 72
+    taken = []
+    for pin in drawn.pins:
+        x, y = axes.transData.transform(drawn.geometry.sites[pin.facility.site])
+        taken.append(
+            Bbox.from_bounds(x - 0.4 * pin.size * scale, y, 0.8 * pin.size * scale, 0.9 * pin.size * scale)
+        )
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for label in drawn.labels[:_MOST_LABELS]:
+        for offset, across, up in _sides(label):
+            text = axes.annotate(
+                label.text, (label.x, label.y), offset, textcoords="offset points", ha=across, va=up
+            )
+            box = text.get_window_extent()
+            if not box.count_overlaps(taken):
+                taken.append(box)
+                text.set(path_effects=halo, fontweight="bold" if label.height else "normal")
+                text.set_fontsize(7.4 if label.height else 8)
+                break
+            text.remove()
+
+
+def _sides(label: Label) -> list[tuple[tuple[float, float], str, str]]:
+    aside = max(label.clearance, label.height / 2) * _POINTS_PER_PIXEL + 2
+    return [
+        ((0, -label.clearance * _POINTS_PER_PIXEL - 2), "center", "top"),
+        ((aside, 0), "left", "center"),
+        ((-aside, 0), "right", "center"),
+        ((0, max(label.clearance, label.height) * _POINTS_PER_PIXEL + 2), "center", "bottom"),
+    ]
+
+
+def _legend(axes: Axes, drawn: Scene) -> None:
+    def dot(diameter: float, colour: str) -> Line2D:
+        style: dict[str, Any] = {"markeredgecolor": GREY, "markeredgewidth": 0.4, "linestyle": ""}
+        return Line2D([], [], marker="o", markersize=diameter * _POINTS_PER_PIXEL, color=colour, **style)
+
+    def pin(*, hollow: bool) -> Line2D:
+        style = _pin_style(GREY, 12, hollow=hollow)
+        style.update(marker="v", markersize=7)
+        return Line2D([], [], **style)
+
+    entries = [(dot(12, group.colour), one_line(group.name)) for group in drawn.groups]
+    facilities = [pin.facility for pin in drawn.pins]
+    if any(not facility.existing for facility in facilities):
+        by_chance = any(facility.probability < 1 for facility in facilities)
+        entries.append((pin(hollow=False), "Facility, sized by probability" if by_chance else "Facility"))
+    if any(facility.existing for facility in facilities):
+        entries.append((pin(hollow=True), "Existing facility"))
+    if len(drawn.idle_sites):
+        entries.append((Line2D([], [], **_IDLE), "Unused site"))
+    if drawn.quantities.any():
+        quantity = 10.0 ** math.floor(math.log10(drawn.quantities.max() / 2))
+        diameter = market_diameters(np.array([quantity]), drawn.quantities)[0]
+        entries.append((dot(diameter, "white"), f"Quantity {number(quantity)}"))
+
+    handles, titles = zip(*entries, strict=True)
+    inches_below = 0.42 if drawn.geometry.axes else 0.06
+    legend = axes.legend(
+        handles,
+        [""] * len(titles),
+        loc="upper center",
+        bbox_to_anchor=(0.5, -inches_below * axes.figure.dpi / axes.bbox.height),
+        ncols=min(len(entries), 6),
+        frameon=False,
+        handlelength=2.6,
+        handletextpad=0.4,
+        columnspacing=1.2,
+    )
+    # Set afterwards, since a title that starts with an underscore would be left out.
+    for text, title in zip(legend.get_texts(), titles, strict=True):
+        text.set_text(title)

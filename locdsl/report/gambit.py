@@ -1,0 +1,53 @@
+"""A small game in Gambit's strategic form (.nfg)."""
+
+import math
+from collections.abc import Iterable
+from itertools import islice, product
+from pathlib import Path
+
+import numpy as np
+
+from locdsl.errors import fault
+from locdsl.game.choices import choices, count_choices
+from locdsl.game.model import Game, Sites
+from locdsl.game.payoff import Payoffs
+from locdsl.report.text import one_line
+
+MOST_PROFILES = 100_000
+# A budget may leave few of a firm's sets of sites, but finding them means trying each.
+_MOST_SETS_TRIED = 2_000_000
+
+
+def write_nfg(game: Game, path: Path) -> None:
+    strategies, payoffs = _strategies(game), Payoffs(game)
+    with path.open("w", encoding="utf-8", newline="\n") as stream:
+        stream.write(f"NFG 1 R {_quoted(game.name)} {_braced(firm.name for firm in game.firms)}\n\n{{\n")
+        for own in strategies:
+            labels = (", ".join(game.site_ids[site] for site in sites) or "(none)" for sites in own)
+            stream.write(_braced(labels) + "\n")
+        stream.write('}\n"Payoffs are profits. A strategy lists the ids of the new sites."\n\n')
+        # The first firm's strategy changes fastest.
+        for backwards in product(*reversed(strategies)):
+            profits = payoffs.profits(backwards[::-1])
+            stream.write(" ".join(np.format_float_positional(p + 0.0, trim="-") for p in profits) + "\n")
+
+
+def _strategies(game: Game) -> list[list[Sites]]:
+    if all(count_choices(firm) <= _MOST_SETS_TRIED for firm in game.firms):
+        strategies = [list(islice(choices(firm), MOST_PROFILES + 1)) for firm in game.firms]
+        if math.prod(map(len, strategies)) <= MOST_PROFILES:
+            return strategies
+    raise fault(
+        f"a .nfg file lists every profile, and this game has too many: the limit is {MOST_PROFILES:,}",
+        "use fewer candidates or facilities, or export one firm's best response as .lp",
+    )
+
+
+def _braced(labels: Iterable[str]) -> str:
+    return "{ " + " ".join(map(_quoted, labels)) + " }"
+
+
+def _quoted(label: str) -> str:
+    # Gambit refuses runs of spaces, and has no escape for a backslash that survives a reading.
+    text = one_line(label).replace("\\", "\N{REVERSE SOLIDUS OPERATOR}").replace('"', '\\"')
+    return f'"{text}"'

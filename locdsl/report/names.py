@@ -1,0 +1,28 @@
+"""Sites and markets by the names that people know."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from locdsl.game.model import Game
+
+
+class Names:
+    """A label stands for its id, and carries the id too where two places share it."""
+
+    def __init__(self, game: Game) -> None:
+        self.site = _by_id(game.site_ids, game.data["site_label"].values.tolist())
+        self.market = _by_id(game.market_ids, game.data["market_label"].values.tolist())
+        self.existing = {firm.name: [game.site_ids[site] for site in firm.existing] for firm in game.firms}
+
+    def sites(self, ids: Iterable[str], existing_of: str | None = None) -> str:
+        names = [f"{self.site[site]} (existing)" for site in self.existing.get(existing_of or "", ())]
+        names += [self.site[site] for site in ids]
+        return ("; " if any("," in name for name in names) else ", ").join(names) or "(none)"
+
+
+def _by_id(ids: Iterable[str], labels: list[str]) -> dict[str, str]:
+    uses = Counter(labels)
+    return {
+        key: key if not label else label if uses[label] == 1 else f"{label} ({key})"
+        for key, label in zip(ids, labels, strict=True)
+    }

@@ -1,0 +1,130 @@
+"""The tables that describe one outcome: its firms, their mixes and regrets, and its markets."""
+
+from collections.abc import Iterable
+
+from locdsl.game.frames import site_probabilities
+from locdsl.game.result import Markets, Outcome
+from locdsl.report.blocks import Block, Figures, Paragraph, Table, table
+from locdsl.report.names import Names
+from locdsl.report.text import MISSING, count, number, numbers, percent
+
+
+def outcome_blocks(names: Names, outcome: Outcome) -> list[Block]:
+    mixed = any(firm.mix for firm in outcome.firms.values())
+    blocks: list[Block] = [_firms(names, outcome, "Always open" if mixed else "Sites")]
+    if mixed:
+        blocks += [
+            Paragraph("Figures are expected values. The sites in play:"),
+            _sites_in_play(names, outcome),
+        ]
+        if any(len(play.sites) != 1 for firm in outcome.firms.values() for play in firm.plays):
+            blocks += [Paragraph("They open in these combinations:"), _combinations(names, outcome)]
+    return [*blocks, Paragraph(_totals(outcome, mixed))]
+
+
+def regret_table(names: Names, outcome: Outcome) -> Table:
+    moves = []
+    for firm in outcome.firms.values():
+        present, best = firm.sites or (), firm.best_response
+        if firm.regret is None:
+            moves.append("not known: time ran out")
+        elif best is None or best == present:
+            moves.append("stay")
+        else:
+            closed = [site for site in present if site not in best]
+            opened = [site for site in best if site not in present]
+            changes = {"close": closed, "open": opened}
+            moves.append(" and ".join(f"{verb} {names.sites(ids)}" for verb, ids in changes.items() if ids))
+    firms = outcome.firms.values()
+    best_profits = [None if firm.regret is None else firm.profit + firm.regret for firm in firms]
+    return table(
+        {
+            "Firm": list(outcome.firms),
+            "Regret": Figures(numbers([firm.regret for firm in firms])),
+            "Best profit": Figures(numbers(best_profits)),
+            "Best response": moves,
+        }
+    )
+
+
+def market_table(names: Names, markets: Markets, limit: int | None = None) -> Table:
+    """The markets that buy most, largest first."""
+    order = sorted(range(len(markets.market)), key=lambda market: -markets.quantity[market])[:limit]
+    figures = {
+        "Quantity": markets.quantity,
+        "Price": markets.price,
+        "Cost": markets.cost,
+        "Rival's cost": markets.rival_cost,
+    }
+    return table(
+        {
+            "Market": [names.market[markets.market[market]] for market in order],
+            "Supplier": [markets.supplier[market] or MISSING for market in order],
+            "From": [names.site.get(markets.site[market] or "", MISSING) for market in order],
+        }
+        | {title: Figures(numbers([column[market] for market in order])) for title, column in figures.items()}
+    )
+
+
+def _firms(names: Names, outcome: Outcome, sites_title: str) -> Table:
+    firms = outcome.firms.values()
+    columns: dict[str, list[str]] = {
+        "Firm": list(outcome.firms),
+        "Profit": Figures(numbers([firm.profit for firm in firms])),
+    }
+    if any(opening := [firm.operating_profit - firm.profit for firm in firms]):
+        columns["Opening cost"] = Figures(numbers(opening))
+    columns["Quantity"] = Figures(numbers([firm.quantity for firm in firms]))
+    columns["Share"] = Figures(percent(firm.share) for firm in firms)
+    columns[sites_title] = [
+        names.sites((site for site, p in site_probabilities(firm).items() if p == 1), existing_of=name)
+        for name, firm in outcome.firms.items()
+    ]
+    return table(columns)
+
+
+def _sites_in_play(names: Names, outcome: Outcome) -> Table:
+    rows = [
+        (name, percent(probability), names.site[site])
+        for name, firm in outcome.firms.items()
+        for site, probability in site_probabilities(firm).items()
+        if probability != 1
+    ]
+    return Table(("Firm", "Probability", "Site"), _grouped(rows), numeric=(1,))
+
+
+def _combinations(names: Names, outcome: Outcome) -> Table:
+    rows = []
+    for name, firm in outcome.firms.items():
+        chances = site_probabilities(firm)
+        for play in sorted(firm.plays, key=lambda play: -play.probability) if firm.plays[1:] else ():
+            in_play = (site for site in play.sites if chances[site] != 1)
+            rows.append((name, percent(play.probability), names.sites(in_play)))
+    return Table(("Firm", "Probability", "Sites"), _grouped(rows), numeric=(1,))
+
+
+def _grouped(rows: Iterable[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Name each firm only in its first row."""
+    grouped, last = [], None
+    for firm, *cells in rows:
+        grouped.append(("" if firm == last else firm, *cells))
+        last = firm
+    return grouped
+
+
+def _totals(outcome: Outcome, mixed: bool) -> str:
+    sentences = [f"Social cost {number(outcome.social_cost)}."]
+    if markets := outcome.markets:
+        sales = [
+            (price, amount) for price, amount in zip(markets.price, markets.quantity, strict=True) if amount
+        ]
+        served = f"Sales in {len(sales):,} of {count(len(markets.market), 'market')}"
+        if sales:
+            total = sum(amount for _, amount in sales)
+            mean = sum((price or 0) * (amount / total) for price, amount in sales)
+            served += f", at a mean price of {number(mean)}"
+        sentences.append(served + ".")
+        if 1 - sum(firm.share for firm in outcome.firms.values()) > 1e-9 and sales:
+            tie = "when" if mixed else "where"
+            sentences.append(f"The shares leave out what is sold at cost {tie} firms tie.")
+    return " ".join(sentences)

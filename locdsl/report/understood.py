@@ -1,0 +1,96 @@
+"""What `check` understood of a model."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from locdsl.game.model import Family, Floats, Game
+from locdsl.report.answer import provenance
+from locdsl.report.blocks import Block, Figures, Heading, Items, table
+from locdsl.report.names import Names
+from locdsl.report.text import MISSING, count, number
+
+
+def understood_document(game: Game) -> dict[str, Any]:
+    firms = {}
+    for position, firm in enumerate(game.firms):
+        budget = float(game.data["budget"].values[position])
+        start = game.start.get(position)
+        firms[firm.name] = {
+            "facilities": firm.facilities,
+            "at_most": firm.at_most,
+            "candidates": len(firm.allowed),
+            "existing": [game.site_ids[site] for site in firm.existing],
+            "production": _extremes(
+                game.data["production"].values[position, [*firm.allowed, *firm.existing]]
+            ),
+            "transport": game.transport[position].formula,
+            "opening": _extremes(firm.opening[firm.allowed]),
+            "budget": budget if math.isfinite(budget) else None,
+            "start": None if start is None else [game.site_ids[site] for site in start],
+        }
+    return {
+        "status": "ok",
+        **provenance(game),
+        "markets": len(game.market_ids),
+        "sites": len(game.site_ids),
+        "distance": game.data.attrs["metric"],
+        "demand": dict(Counter(Family(code).name.lower() for code in game.demand.family.tolist())),
+        "firms": firms,
+        "expectations": len(game.expectations),
+        "notes": [note.to_dict() for note in game.notes],
+    }
+
+
+def understood_blocks(game: Game) -> list[Block]:
+    document, names = understood_document(game), Names(game)
+    firms = document["firms"]
+    families = (f"{family} in {count(markets, 'market')}" for family, markets in document["demand"].items())
+    facts = [
+        f"{count(document['markets'], 'market')}: {_first_few(list(names.market.values()))}",
+        f"{count(document['sites'], 'site')}: {_first_few(list(names.site.values()))}",
+        f"Distance: {document['distance']}",
+        f"Demand: {', '.join(families)}",
+    ]
+    if game.params:
+        facts.append(f"Params: {params_line(game)}")
+    for name, firm in firms.items():
+        if firm["existing"]:
+            facts.append(f"{name} already runs {names.sites(firm['existing'])}")
+        if firm["start"] is not None:
+            facts.append(f"{name} starts from {names.sites(firm['start'])}")
+    if game.expectations:
+        facts.append(f"{count(len(game.expectations), 'claim')} for `locdsl verify` to check")
+
+    rows = firms.values()
+    columns = {
+        "Firm": list(firms),
+        "Facilities": Figures(f"{'at most ' * firm['at_most']}{firm['facilities']}" for firm in rows),
+        "Candidates": Figures(f"{firm['candidates']:,}" for firm in rows),
+        "Production": Figures(_span(firm["production"]) for firm in rows),
+    }
+    if any(any(firm["opening"] or ()) for firm in rows):
+        columns["Opening"] = Figures(_span(firm["opening"]) for firm in rows)
+    if any(firm["budget"] is not None for firm in rows):
+        columns["Budget"] = Figures(number(firm["budget"]) for firm in rows)
+    columns["Transport"] = [firm["transport"] for firm in rows]
+    return [Heading(f"No faults in {game.name}"), Items(facts), table(columns)]
+
+
+def params_line(game: Game) -> str:
+    return ", ".join(
+        f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:.15g}"
+        for name, value in game.params.items()
+    )
+
+
+def _extremes(values: Floats) -> list[float] | None:
+    return [float(values.min()), float(values.max())] if len(values) else None
+
+
+def _span(extremes: list[float] | None) -> str:
+    return " to ".join(dict.fromkeys(map(number, extremes))) if extremes else MISSING
+
+
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 6 else [*names[:5], "..."])
