@@ -1,0 +1,1 @@
+"""Internal: the folders that `locdsl new` writes."""

@@ -1,0 +1,1 @@
+"""Internal: many cases of one model, a row for each."""
