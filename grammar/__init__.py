@@ -1,0 +1,1 @@
+"""Internal: the grammar of the model language, for Lark and for editors."""

@@ -1,0 +1,1 @@
+"""Internal: the market × site matrix of distances, from coordinates, a network or a table."""

@@ -1,0 +1,111 @@
+"""A model that is parsed once, and builds a Game for each set of params."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+from locdsl import limits
+from locdsl.errors import Diagnostic, InputError, Place, fault
+from locdsl.game.model import Game
+from locdsl.language import syntax
+from locdsl.language.builder import Builder
+from locdsl.language.faults import Faults, capped
+from locdsl.language.inline import point_at_cell
+from locdsl.language.parser import parse
+from locdsl.language.source import Source
+from locdsl.language.store import Store
+from locdsl.tables.encoding import decode
+from locdsl.tables.source import File, read_file
+
+
+class Model:
+    """`file` names the model in messages. Paths in it are sought in `files`, and then from `folder`."""
+
+    def __init__(self, file: str, text: str, folder: Path, files: Mapping[str, File] | None = None) -> None:
+        _check_length(len(text), file)
+        self._source = Source(file, text)
+        self._statements = parse(self._source)
+        self._store = Store(self._source, folder, files or {})
+        self._lock = Lock()
+
+    @classmethod
+    def read(cls, path: str | Path) -> Model:
+        path = Path(path)
+        file = read_file(path)
+        _check_length(len(file.content), file.name)
+        return cls(file.name, decode(file), path.parent)
+
+    @property
+    def params(self) -> tuple[str, ...]:
+        """The declared names."""
+        return tuple(
+            dict.fromkeys(one.name.text for one in self._statements if isinstance(one, syntax.Param))
+        )
+
+    @property
+    def digest(self) -> str:
+        """Of the model's text and the bytes of its files."""
+        digest = hashlib.sha256(self._source.text.encode(errors="replace"))
+        for file in self._files().values():
+            digest.update(hashlib.sha256(file.content).digest())
+        return f"sha256:{digest.hexdigest()}"
+
+    def bundle(self) -> Model:
+        """A copy that carries every file that it names, and so builds on any machine."""
+        return Model(self._source.file, self._source.text, self._store.folder, self._files())
+
+    def build(
+        self, params: Mapping[str, object] | None = None, tables: Mapping[str, object] | None = None
+    ) -> Game:
+        for name, given in (("params", params), ("tables", tables)):
+            if not isinstance(given, Mapping | None):
+                raise fault(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
+        try:
+            with self._lock:
+                game = Builder(
+                    self._source.file, self._statements, self._store, params or {}, tables or {}
+                ).game()
+        except InputError as error:
+            raise InputError(*self._polished(error.diagnostics)) from None
+        except MemoryError:
+            cure = "keep fewer markets or sites, or free some memory"
+            raise fault("the game needs more memory than is free", cure, Place(self._source.file)) from None
+        return replace(game, notes=tuple(self._polished(game.notes)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._source.file, self._source.text, self._store.folder, self._store.files)
+
+    def _tables(self) -> Iterator[syntax.File | syntax.Inline]:
+        for statement in self._statements:
+            if (
+                isinstance(statement, syntax.Markets | syntax.Candidates | syntax.Distance)
+                and statement.table
+            ):
+                yield statement.table
+
+    def _files(self) -> dict[str, File]:
+        faults, files = Faults(), {}
+        for table in self._tables():
+            if isinstance(table, syntax.File):
+                with faults.caught():
+                    files[table.path] = self._store.file(table)
+        faults.stop_if_any()
+        return files
+
+    def _polished(self, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+        shown = capped(diagnostics)
+        for table in self._tables():
+            if isinstance(table, syntax.Inline):
+                shown = [point_at_cell(self._source, table, diagnostic) for diagnostic in shown]
+        return shown
+
+
+def _check_length(length: int, file: str) -> None:
+    if length > limits.MODEL_BYTES:
+        cause = f"the model is over the limit of {limits.MODEL_BYTES // 10**6} MB"
+        raise fault(cause, 'move its tables to files, as in `markets from "towns.csv"`', Place(file))

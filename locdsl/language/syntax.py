@@ -1,0 +1,243 @@
+"""The syntax tree of a model. Every node keeps its place in the source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from locdsl.errors import Place
+
+
+@dataclass(frozen=True)
+class Node:
+    place: Place
+
+
+@dataclass(frozen=True)
+class Word(Node):
+    """A name or an id, without its quotes."""
+
+    text: str
+    quoted: bool = False
+
+
+@dataclass(frozen=True)
+class Literal(Node):
+    value: float | str
+
+
+@dataclass(frozen=True)
+class Reference(Node):
+    """A param, a column or `distance`. `owner` is what stands before the dot."""
+
+    name: str
+    owner: Word | None = None
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    """A function or a prefix operator."""
+
+    function: Word
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Chain(Node):
+    """Operators of one rank, applied from left to right. Flat, so that a long sum is not a deep tree."""
+
+    operands: tuple[Expression, ...]
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Comparison(Node):
+    left: Expression
+    operator: str
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Items(Node):
+    words: tuple[Word, ...]
+
+
+@dataclass(frozen=True)
+class Membership(Node):
+    subject: Expression
+    items: Items
+    negated: bool
+
+
+Expression = Literal | Reference | Call | Chain | Comparison | Membership
+
+
+@dataclass(frozen=True)
+class Reading(Node):
+    """A clause of `from`, such as `sheet "2015"`."""
+
+    option: str
+    value: Literal
+
+
+@dataclass(frozen=True)
+class File(Node):
+    path: str
+    readings: tuple[Reading, ...]
+
+
+@dataclass(frozen=True)
+class Inline(Node):
+    """The text between a table's braces, which starts at `offset` in the source."""
+
+    text: str
+    offset: int
+
+
+@dataclass(frozen=True)
+class Key(Node):
+    columns: tuple[Word, ...]
+
+
+@dataclass(frozen=True)
+class Label(Node):
+    column: Word
+
+
+@dataclass(frozen=True)
+class Where(Node):
+    condition: Expression
+
+
+@dataclass(frozen=True)
+class Top(Node):
+    count: Expression
+    by: Expression
+
+
+Clause = Key | Label | Where | Top
+
+
+@dataclass(frozen=True)
+class Param(Node):
+    name: Word
+    value: Expression
+
+
+@dataclass(frozen=True)
+class Markets(Node):
+    table: File | Inline
+    clauses: tuple[Clause, ...]
+
+
+@dataclass(frozen=True)
+class Candidates(Node):
+    """With no table, the candidates are drawn from the markets."""
+
+    table: File | Inline | None
+    clauses: tuple[Clause, ...]
+
+
+@dataclass(frozen=True)
+class Distance(Node):
+    """A matrix with no columns has a row per site and a column per market."""
+
+    metric: str
+    columns: tuple[Word, ...]
+    table: File | Inline | None
+    clauses: tuple[Where, ...] = ()
+
+
+@dataclass(frozen=True)
+class Argument(Node):
+    name: Word
+    value: Expression
+
+
+@dataclass(frozen=True)
+class Demand(Node):
+    family: Word
+    arguments: tuple[Argument, ...]
+    where: Where | None
+
+
+@dataclass(frozen=True)
+class Setting(Node):
+    """A line of a firm, under its first word."""
+
+    name: str
+    value: Expression
+    at_most: bool = False
+
+
+@dataclass(frozen=True)
+class Existing(Node):
+    sites: Items
+
+
+@dataclass(frozen=True)
+class Firm(Node):
+    name: Word
+    settings: tuple[Setting | Existing, ...]
+
+
+@dataclass(frozen=True)
+class Placement(Node):
+    firm: Word
+    sites: Items
+
+
+@dataclass(frozen=True)
+class Profile(Node):
+    placements: tuple[Placement, ...]
+
+
+@dataclass(frozen=True)
+class Start(Node):
+    profile: Profile
+
+
+@dataclass(frozen=True)
+class ExpectEquilibria(Node):
+    count: Expression
+
+
+@dataclass(frozen=True)
+class ExpectEquilibrium(Node):
+    profile: Profile
+    holds: bool
+
+
+@dataclass(frozen=True)
+class ExpectValue(Node):
+    firm: Word | None
+    value: Expression
+    within: Expression | None
+    profile: Profile | None
+
+
+Expect = ExpectEquilibria | ExpectEquilibrium | ExpectValue
+Statement = Param | Markets | Candidates | Distance | Demand | Firm | Start | Expect
+
+
+def walk(root: Node) -> Iterator[Node]:
+    """The node and all that it holds."""
+    pending: list[object] = [root]
+    while pending:
+        match pending.pop():
+            case Node() as node:
+                yield node
+                pending.extend(vars(node).values())
+            case tuple() as parts:
+                pending.extend(parts)
+
+
+def names_in(root: Node) -> set[str]:
+    """Every bare name that may stand for a param."""
+    names = set()
+    for node in walk(root):
+        if isinstance(node, Reference) and node.owner is None:
+            names.add(node.name)
+        elif isinstance(node, Items):
+            names.update(word.text for word in node.words if not word.quoted)
+    return names
