@@ -31,7 +31,7 @@ _PADDED_QUOTE = re.compile(r'(?<=[^\s",;|]") +(?=[,;|\t]|$)')
 
 def read_delimited(file: File, options: Options) -> Sheet:
     lines = _lines(file, options.encoding)
-    head = list(islice(lines, HEAD_ROWS + (options.header or 0)))
+    head = list(islice(lines, HEAD_ROWS + min(options.header or 0, len(file.content))))
     separator = _named(options.separator, file.name)
     if head and (declared := _DECLARATION.fullmatch(head[0])):
         separator, head[0] = separator or _named(declared[1], file.name), "\n"
@@ -65,6 +65,8 @@ def _named(separator: str | None, name: str) -> str | None:
 def _guess_separator(lines: list[str]) -> str:
     """The separator that cuts the most lines into one same number of cells."""
     lines = [line for line in lines if line.strip()]
+    if _is_one_column_with_decimal_commas(lines):
+        return ";"
     scores = {}
     for separator in (*_SEPARATORS, *_SPACED):
         rows = []
@@ -87,6 +89,11 @@ def _guess_separator(lines: list[str]) -> str:
         if 2 * len(alike) >= len(rows) or (separator not in _SPACED and len(alike) > 1) or len(rows[0]) > 1:
             scores[separator] = len(alike)
     return max(scores, key=scores.__getitem__, default=",")
+
+
+def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
+    header, *body = [line.strip() for line in lines] or [""]
+    return header.isidentifier() and all(map(is_number, body)) and any("," in line for line in body)
 
 
 def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:

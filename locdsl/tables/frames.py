@@ -55,10 +55,12 @@ def read_parquet(file: File) -> Sheet:
 def _series(frame: Any) -> list[tuple[object, Any]]:
     """The columns, after the index if that holds ids rather than the row numbers that pandas gave."""
     index = frame.index
+    # Where the headers are numbers too, the frame is a matrix.
+    has_ids = index.dtype.kind != "i" or frame.columns.dtype.kind == "i"
     levels = [
         (header, index.get_level_values(level))
         for level, header in enumerate(index.names)
-        if (index.dtype.kind != "i" if header is None else header not in frame.columns)
+        if (has_ids if header is None else header not in frame.columns)
     ]
     return [*levels, *frame.items()]
 

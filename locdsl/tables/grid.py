@@ -68,31 +68,21 @@ def to_sheet(
 
 
 def _header_index(rows: list[list[str]]) -> int:
-    """The first row that is as wide as the body. Narrower rows above it are titles."""
-    extents = [_extent(row) for row in rows]
-    body = median_high(extents[len(extents) // 2 :])
+    """The first row, unless it is a title: one above a wider row of names, whose body is wider too."""
     margin = min(next(index for index, text in enumerate(row) if text) for row in rows)
-    for index, row in enumerate(rows):
-        # The corner of a matrix may be blank.
-        named = sum(map(bool, row[margin + 1 :])) + 1
-        if extents[index] >= body and 2 * named > body - margin:
+    # The first cell always counts, since the corner of a matrix may be blank.
+    widths = [1 + sum(map(bool, row[margin + 1 :])) for row in rows]
+    best = 0
+    for index in range(1, len(rows) - 1):
+        if min(widths[index], median_high(widths[index + 1 :])) <= widths[best]:
+            continue
+        # Years and the ids of a matrix are names too, but look like data, so they pass only a bare title.
+        under_bare_title = sum(map(bool, rows[best])) == 1 and widths[index] > 2
+        if under_bare_title or not any(map(is_number, rows[index])):
+            best = index
+        elif widths[index] >= max(widths[index:]):
             break
-    else:
-        return 0
-    if index > 0 and _is_data(rows[index], rows[index - 1], margin):
-        return index - 1
-    return index
-
-
-def _is_data(row: list[str], above: list[str], margin: int) -> bool:
-    """Whether `row` is the first of the body, under a header that leaves some columns unnamed."""
-    cells = [text for text in row[margin:] if text]
-    if not any(map(is_number, cells)) or any(map(is_number, above)):
-        return False
-    names = sum(map(bool, above))
-    # Under a title, a row of numbers is the header of a matrix whose ids are numbers.
-    matrix = len(row) - margin > 2 and all(map(is_number, cells[1:])) and len(set(cells)) == len(cells)
-    return names > 1 or not matrix
+    return best
 
 
 def _extent(row: list[str]) -> int:

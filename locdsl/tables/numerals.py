@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
+from contextlib import suppress
+from itertools import filterfalse
 
 OTHER_MARK = {".": ",", ",": "."}
 
-_TO_SWAPPED = str.maketrans(OTHER_MARK)
-_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u2009\u2019", "---- '")
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
+_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u2009\u2019", "---- '") | _FULL_WIDTH
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
-_PLAIN = re.compile(r"[0-9eE+\-.]*")
 _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -37,12 +37,9 @@ def parse(text: str, mark: str) -> float:
 
 
 def parse_all(texts: list[str], mark: str) -> list[float]:
-    plain = texts if mark == "." else [text.translate(_TO_SWAPPED) for text in texts]
-    if _PLAIN.fullmatch("".join(plain)):
-        try:
-            return list(map(float, plain))
-        except ValueError:
-            pass
+    if re.fullmatch(f"[-+0-9eE{mark}]*", "".join(texts)):
+        with suppress(ValueError):
+            return [float(text.replace(mark, ".")) for text in texts]
     return [parse(text, mark) for text in texts]
 
 
@@ -55,12 +52,15 @@ def reads_two_ways(text: str) -> bool:
     return bool(_TWO_WAYS.fullmatch(text if text.isascii() else text.translate(_SIGNS)))
 
 
-def marks_shown(texts: Iterable[str]) -> dict[str, str]:
+def marks_shown(texts: list[str]) -> dict[str, str]:
     """Each decimal mark that some text needs in order to be a number, with the first such text."""
     shown: dict[str, str] = {}
-    for text in texts:
-        if "." in text or "," in text:
-            for mark, other in OTHER_MARK.items():
-                if mark not in shown and not math.isnan(parse(text, mark)) and math.isnan(parse(text, other)):
+    joined = "\n".join(texts)
+    for mark, other in OTHER_MARK.items():
+        # A text shows a mark by holding it, or by holding the other one twice.
+        if mark in joined or re.search(rf"[{other}]\d+[{other}]", joined):
+            for text in filterfalse(_TWO_WAYS.fullmatch, filterfalse(str.isdigit, texts)):
+                if not math.isnan(parse(text, mark)) and math.isnan(parse(text, other)):
                     shown[mark] = text
+                    break
     return shown

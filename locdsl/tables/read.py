@@ -13,6 +13,7 @@ from locdsl.tables.grid import Row, to_sheet
 from locdsl.tables.sheet import Sheet
 from locdsl.tables.source import File, Frame, Options
 from locdsl.tables.table import Table
+from locdsl.tables.trimming import trim
 from locdsl.tables.workbook import read_workbook
 
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"')
@@ -52,11 +53,11 @@ def _read_file(file: File, options: Options) -> Sheet:
         if content.startswith(start):
             raise fault(f"the file is {what}, which cannot be read", cure, place)
     if content.startswith(b"PK\x03\x04"):
-        return read_workbook(file, options)
+        return trim(read_workbook(file, options))
     if options.sheet is not None:
         raise fault("only an .xlsx workbook has sheets", "remove `sheet`", place)
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or name.endswith(".parquet")):
         return read_parquet(file)
     if _JSON.match(content[:1000]) or name.endswith("json"):
         return read_geojson(file, options)
-    return read_delimited(file, options)
+    return trim(read_delimited(file, options))

@@ -88,6 +88,9 @@ class Table:
 
     def text(self, column: str | int, *, allow_blank: bool = False) -> list[str]:
         position = self._position(column)
+        # The first cell of a ragged row is still in its column, so a filter on it can drop the row.
+        if position > 0 or len(self.columns) == 1:
+            self._check_aligned()
         texts = as_text(self._cells(position))
         if not allow_blank and "" in texts:
             blanks = [index for index, text in enumerate(texts) if not text]
@@ -99,6 +102,7 @@ class Table:
     ) -> NDArray[np.float64]:
         """A blank cell is a fault, unless `blank` gives its value."""
         position = self._position(column)
+        self._check_aligned()
         cells = self._cells(position)
         mark = "."
         if cells.dtype.kind in "biuf":
@@ -134,13 +138,14 @@ class Table:
             raise fault(cause, "rename one of them", Place(self.name))
         return position
 
-    def _cells(self, position: int) -> Cells:
-        # The first cell of a ragged row is still in its column, so a filter on it can drop the row.
-        if self.sheet.ragged and position > 0:
+    def _check_aligned(self) -> None:
+        if self.sheet.ragged:
             rows = self.rows
             if ragged := np.flatnonzero(np.isin(rows, list(self.sheet.ragged))).tolist():
                 counts, width = self.sheet.ragged, len(self.columns)
                 raise self._faults(ragged, None, lambda index: _ragged(counts[rows[index]], width))
+
+    def _cells(self, position: int) -> Cells:
         cells: Cells = self.sheet.cells[position][self.selected]
         return cells
 
@@ -162,9 +167,10 @@ class Table:
         if len(shown := numerals.marks_shown(column)) == 1:
             return next(iter(shown))
         written = "." if "." in texts[doubtful] else ","
-        if sheet.point_is_usual and written == "." and sheet.marks_shown != {","}:
-            return "."
-        if len(sheet.marks_shown) == 1 and not shown:
+        if sheet.point_is_usual and written == ".":
+            if sheet.marks_shown != {","}:
+                return "."
+        elif len(sheet.marks_shown) == 1 and not shown:
             (mark,) = sheet.marks_shown
             # 856 beside 1.234 looks like a count, even if coordinates were pasted in with decimal points.
             if mark != written or not any(text.isdigit() for text in column):

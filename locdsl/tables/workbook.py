@@ -6,11 +6,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
 from locdsl.tables.cells import cell_text, tidy
-from locdsl.tables.grid import Row, to_sheet
+from locdsl.tables.grid import HEAD_ROWS, Row, to_sheet
 from locdsl.tables.sheet import Sheet
 from locdsl.tables.source import MAX_FILE_BYTES, File, Options, check_size, too_large
 
@@ -67,16 +68,21 @@ def _choose(name: str, pages: list[Any], wanted: str | None) -> tuple[Any, tuple
                 return page, ()
         raise fault(f"no sheet `{wanted}`", suggestion(wanted, [page.title for page in pages]), Place(name))
 
-    first, *others = [
-        page
-        for page in pages
-        if page.sheet_state == "visible" and any(any(map(cell_text, row)) for _, row in _rows(name, page))
-    ] or pages[:1]
-    if not others:
+    visible = [page for page in pages if page.sheet_state == "visible"] or pages
+    widths = [_width(name, page) for page in visible]
+    # A cover sheet has text in one column at most.
+    least = min(max(widths), 2)
+    first, *others = [page for page, width in zip(visible, widths, strict=True) if width >= least]
+    if not others or not least:
         return first, ()
-    cause = f"read the sheet `{first.title}`, the first of {len(others) + 1} with data"
+    cause = f"read the sheet `{first.title}`, the first of {len(others) + 1} with a table"
     cure = f'to read another, add `sheet "{others[0].title}"` after the file\'s name'
     return first, (Diagnostic(cause, cure, Place(name), "note"),)
+
+
+def _width(name: str, page: Any) -> int:
+    rows = islice(_rows(name, page), HEAD_ROWS)
+    return max((sum(map(bool, map(cell_text, cells))) for _, cells in rows), default=0)
 
 
 def _rows(name: str, page: Any) -> Iterator[Row]:
