@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 
 from locdsl import limits
@@ -12,7 +12,7 @@ from locdsl.language import syntax
 from locdsl.language.assembly import dataset
 from locdsl.language.blocks import check_size, too_many_pairs
 from locdsl.language.boundedness import check_bounded
-from locdsl.language.claims import expectation
+from locdsl.language.claims import expectations
 from locdsl.language.demand import build_curves, check_arguments
 from locdsl.language.distances.common import Distances
 from locdsl.language.distances.coordinates import from_coordinates
@@ -38,23 +38,23 @@ class Builder:
     def __init__(
         self,
         file: str,
-        statements: Sequence[syntax.Statement],
+        outline: Outline,
         store: Store,
         params: Mapping[str, object],
         tables: Mapping[str, object],
     ) -> None:
         self._faults = Faults()
         self._place, self._store, self._given = Place(file), store, tables
-        self._outline = Outline(statements, self._faults)
-        self._outline.check_complete(file, "markets" in tables, self._faults)
-        self._scope = Scope(evaluate_params(self._outline.params, params, file, self._faults), [])
+        self._outline = outline
+        outline.check(file, "markets" in tables, self._faults)
+        self._scope = Scope(evaluate_params(outline.params, params, file, self._faults), [])
         for role in tables:
             if role not in _ROLES:
                 self._faults.add(
                     f"no table {code(str(role))} can be given", suggestion(str(role), _ROLES), None
                 )
 
-    def game(self) -> Game:
+    def game(self, every_claim: bool) -> Game:
         outline, faults, scope = self._outline, self._faults, self._scope
         markets = faults.attempt(self._markets)
         sites = faults.attempt(self._sites, markets)
@@ -80,7 +80,7 @@ class Builder:
         firms = {name: plan.as_firm() if plan else None for name, plan in built.items()}
         placements = [one for start in outline.starts for one in start.profile.placements]
         start = faults.attempt(partial_profile, placements, firms, index)
-        claims = [faults.attempt(expectation, claim, firms, index, scope) for claim in outline.expects]
+        claims = faults.attempt(expectations, outline.expects, firms, index, scope, every_claim)
         if not (outline.distance and distances and curves and len(plans) == len(built) > 0):
             raise faults.error()
         faults.attempt(check_bounded, plans, curves, distances, scope.between(markets, sites))
@@ -100,7 +100,7 @@ class Builder:
             params=recorded(scope.params),
             start=start or {},
             edges=distances.edges,
-            expectations=tuple(filter(None, claims)),
+            expectations=claims or (),
             notes=notes,
         )
 

@@ -3,17 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from locdsl.errors import fault
+from locdsl.errors import Diagnostic, fault
 from locdsl.game import model
 from locdsl.language import syntax
 from locdsl.language.evaluation import amount, number, whole_number
+from locdsl.language.faults import Faults
 from locdsl.language.profile import SiteIndex, firm_position, whole_profile
 from locdsl.language.scope import Scope
+from locdsl.language.wording import counted
 
 
-def expectation(
+def expectations(
+    claims: Sequence[syntax.Expect],
+    firms: Mapping[str, model.Firm | None],
+    index: SiteIndex,
+    scope: Scope,
+    every_claim: bool,
+) -> tuple[model.Expectation, ...]:
+    faults = Faults()
+    found = [faults.attempt(_expectation, claim, firms, index, scope) for claim in claims]
+    if every_claim:
+        faults.stop_if_any()
+    elif unfit := faults.error().diagnostics:
+        lines = counted(found.count(None), "`expect` line does", "`expect` lines do")
+        cause = f"{lines} not fit the params or tables given, and will not be checked: {unfit[0].cause}"
+        scope.notes.append(Diagnostic(cause, place=unfit[0].place, severity="note"))
+    return tuple(filter(None, found))
+
+
+def _expectation(
     claim: syntax.Expect, firms: Mapping[str, model.Firm | None], index: SiteIndex, scope: Scope
 ) -> model.Expectation:
     match claim:

@@ -31,7 +31,7 @@ class Curves(NamedTuple):
     matched: Indices
 
     def place(self, market: int) -> Place:
-        return self.statements[self.matched[market]].place
+        return self.statements[int(self.matched[market])].place
 
 
 def check_arguments(statement: syntax.Demand) -> Family:

@@ -144,5 +144,7 @@ def _check_feasible(plan: FirmPlan) -> None:
     cheapest = np.sort(plan.opening[plan.allowed])[: plan.facilities]
     if not plan.affords(cheapest):
         cause = f"{must}, but no choice meets its budget of {figure(plan.budget)}"
-        cure = f"raise the budget to {figure(cheapest.sum())}, the cheapest choice, or write `facilities at most`"
+        cure = (
+            f"the cheapest choice costs {figure(cheapest.sum())}; allow that, or write `facilities at most`"
+        )
         raise fault(cause, cure, plan.places["budget"])

@@ -16,6 +16,8 @@ from locdsl.language import syntax
 from locdsl.language.builder import Builder
 from locdsl.language.faults import Faults, capped
 from locdsl.language.inline import point_at_cell
+from locdsl.language.outline import Outline
+from locdsl.language.params import numeric_params
 from locdsl.language.parser import parse
 from locdsl.language.source import Source
 from locdsl.language.store import Store
@@ -29,7 +31,7 @@ class Model:
     def __init__(self, file: str, text: str, folder: Path, files: Mapping[str, File] | None = None) -> None:
         _check_length(len(text), file)
         self._source = Source(file, text)
-        self._statements = parse(self._source)
+        self._outline = Outline(parse(self._source))
         self._store = Store(self._source, folder, files or {})
         self._lock = Lock()
 
@@ -42,14 +44,25 @@ class Model:
 
     @property
     def params(self) -> tuple[str, ...]:
-        """The declared names."""
-        return tuple(
-            dict.fromkeys(one.name.text for one in self._statements if isinstance(one, syntax.Param))
-        )
+        return tuple(self._outline.params)
+
+    @property
+    def numeric_params(self) -> frozenset[str]:
+        return numeric_params(self._outline.params)
+
+    @property
+    def firm_names(self) -> tuple[str, ...]:
+        return tuple(self._outline.firms)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The model's own file and its tables' files, of those that are on this machine."""
+        names = [self._source.file, *(file.name for file in self._files().values())]
+        return tuple(path.resolve() for path in map(Path, names) if path.exists())
 
     @property
     def digest(self) -> str:
-        """Of the model's text and the bytes of its files."""
+        """Of the model's text and its files' bytes. Sweep files store it, so the recipe must never change."""
         digest = hashlib.sha256(self._source.text.encode(errors="replace"))
         for file in self._files().values():
             digest.update(hashlib.sha256(file.content).digest())
@@ -60,16 +73,22 @@ class Model:
         return Model(self._source.file, self._source.text, self._store.folder, self._files())
 
     def build(
-        self, params: Mapping[str, object] | None = None, tables: Mapping[str, object] | None = None
+        self,
+        params: Mapping[str, object] | None = None,
+        tables: Mapping[str, object] | None = None,
+        *,
+        every_claim: bool = False,
     ) -> Game:
+        """`expect` lines are written for the declared params and tables. With others, those that no longer
+        fit are left out with a note, unless `every_claim` makes that a fault.
+        """
         for name, given in (("params", params), ("tables", tables)):
             if not isinstance(given, Mapping | None):
                 raise fault(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
         try:
             with self._lock:
-                game = Builder(
-                    self._source.file, self._statements, self._store, params or {}, tables or {}
-                ).game()
+                builder = Builder(self._source.file, self._outline, self._store, params or {}, tables or {})
+                game = builder.game(every_claim or not (params or tables))
         except InputError as error:
             raise InputError(*self._polished(error.diagnostics)) from None
         except MemoryError:
@@ -81,11 +100,8 @@ class Model:
         return Model, (self._source.file, self._source.text, self._store.folder, self._store.files)
 
     def _tables(self) -> Iterator[syntax.File | syntax.Inline]:
-        for statement in self._statements:
-            if (
-                isinstance(statement, syntax.Markets | syntax.Candidates | syntax.Distance)
-                and statement.table
-            ):
+        for statement in (self._outline.markets, self._outline.candidates, self._outline.distance):
+            if statement and statement.table:
                 yield statement.table
 
     def _files(self) -> dict[str, File]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from locdsl import limits
-from locdsl.errors import Place
+from locdsl.errors import Place, fault
 from locdsl.language import syntax
 from locdsl.language.faults import Faults
 from locdsl.language.wording import code
@@ -24,7 +24,9 @@ _EXAMPLES = {
 class Outline:
     """Of repeated statements the first counts, and the others are faults."""
 
-    def __init__(self, statements: Sequence[syntax.Statement], faults: Faults) -> None:
+    def __init__(self, statements: Sequence[syntax.Statement]) -> None:
+        faults = self._repeats = Faults()
+
         def every(kind: type[N]) -> list[N]:
             return [statement for statement in statements if isinstance(statement, kind)]
 
@@ -39,18 +41,19 @@ class Outline:
         self.firms = once(((one.name.text, one) for one in every(syntax.Firm)), "firm", faults)
         self.starts = every(syntax.Start)
         self.expects = [statement for statement in statements if isinstance(statement, syntax.Expect)]
+        if len(self.firms) > limits.FIRMS:
+            cause = f"the model has {len(self.firms):,} firms, over the limit of {limits.FIRMS:,}"
+            cure = "join the firms that do not move into one, with `existing`"
+            raise fault(cause, cure, list(self.firms.values())[limits.FIRMS].place)
 
-    def check_complete(self, file: str, has_markets: bool, faults: Faults) -> None:
+    def check(self, file: str, has_markets: bool, faults: Faults) -> None:
+        faults.attempt(self._repeats.stop_if_any)
         present = (self.markets or has_markets, self.distance, self.demands, self.firms)
         for (keyword, example), found in zip(_EXAMPLES.items(), present, strict=True):
             if not found:
                 faults.add(
                     f"the model has no `{keyword}` statement", f"add one, such as `{example}`", Place(file)
                 )
-        if len(self.firms) > limits.FIRMS:
-            cause = f"the model has {len(self.firms):,} firms, over the limit of {limits.FIRMS:,}"
-            faults.add(cause, "join the firms that do not move into one, with `existing`", Place(file))
-            self.firms = {}
 
 
 def once(named: Iterable[tuple[str, N]], noun: str, faults: Faults) -> dict[str, N]:

@@ -35,13 +35,21 @@ def evaluate_params(
     for name in _in_order_of_need(declared, faults):
         with faults.caught():
             param = declared[name]
-            kind = Kind.TEXT if Binder(scope).kind(param.value) is Kind.TEXT else Kind.NUMBER
+            kind = _kind(param, scope)
             if name in overrides:
                 Binder(scope).bind(param.value, kind)
                 values[name] = _override(param, kind, overrides[name])
             else:
                 values[name] = value(param.value, scope, kind)
     return values
+
+
+def numeric_params(declared: Mapping[str, Param]) -> frozenset[str]:
+    """The params that are numbers. A declaration settles that, whatever the values are."""
+    samples: dict[str, float | str | None] = dict.fromkeys(declared)
+    for name in _in_order_of_need(declared, Faults()):
+        samples[name] = "" if _kind(declared[name], Scope(samples, [])) is Kind.TEXT else 0.0
+    return frozenset(name for name, sample in samples.items() if sample != "")
 
 
 def recorded(params: Params) -> dict[str, float | str]:
@@ -68,6 +76,10 @@ def _in_order_of_need(declared: Mapping[str, Param], faults: Faults) -> list[str
             faults.add(f"params refer to each other in a circle: {path}", cure, declared[circle[0]].place)
             for name in circle[1:]:
                 del needs[name]
+
+
+def _kind(param: Param, scope: Scope) -> Kind:
+    return Kind.TEXT if Binder(scope).kind(param.value) is Kind.TEXT else Kind.NUMBER
 
 
 def _override(param: Param, kind: Kind, given: object) -> float | str:

@@ -63,7 +63,7 @@ class _StuckError(Exception):
 
 def _parse_from(source: Source, start: int, tokens: list[Token]) -> Tree[Token]:
     """Adds each token that the grammar accepts to `tokens`."""
-    parser = grammar().parse_interactive(TextSlice(source.text, start, None))
+    parser = grammar().parse_interactive(TextSlice(source.text, start, len(source.text)))
     position = start
     try:
         for token in parser.lexer_thread.lex(parser.parser_state):  # type: ignore[no-untyped-call]

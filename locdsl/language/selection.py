@@ -13,8 +13,8 @@ from locdsl.language import syntax
 from locdsl.language.binding import Binder, Kind
 from locdsl.language.evaluation import condition, numbers, whole_number
 from locdsl.language.faults import Faults
-from locdsl.language.outline import once
 from locdsl.language.ids import as_typed
+from locdsl.language.outline import once
 from locdsl.language.rows import Reading, Rows
 from locdsl.language.scope import Scope
 from locdsl.language.wording import code, counted, listed

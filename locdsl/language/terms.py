@@ -62,7 +62,7 @@ class Distance:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """If the column holds junk, `read` fills `values` in the rows that prove to be needed, or refuses them."""
+    """If the column holds junk, `read` fills `values` in the rows that are needed, or refuses them."""
 
     owner: str
     name: str

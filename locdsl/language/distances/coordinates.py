@@ -92,7 +92,7 @@ def _points(rows: Rows, headers: list[str], axes: tuple[str, ...]) -> Floats:
     faults = Faults()
     columns = [faults.attempt(rows.table.numbers, header) for header in headers]
     faults.stop_if_any()
-    points = np.array(columns, dtype=float).T + 0.0
+    points: Floats = np.array(columns, dtype=float).T + 0.0
     if axes == _GLOBE:
         cure = "give degrees; for projected coordinates, such as metres, use `distance euclidean(x, y)`"
         swapped = np.abs(points[:, 1]).max() <= 90 and np.abs(points[:, 0]).max() <= 360
