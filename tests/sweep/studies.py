@@ -1,0 +1,44 @@
+"""A model whose profits have a closed form, and ways to sweep it."""
+
+import csv
+
+from tests.cli.runner import run
+
+# A stands in the one market and B is `gap` away, so A sells at B's cost: (10 - t * gap) * t * gap.
+MODEL = """\
+param t = 1
+param base = "far"
+markets from "towns.csv" where people > 0
+candidates from "towns.csv"
+distance euclidean(x)
+demand linear(alpha = people, beta = 1)
+firm A { facilities 1  sites where id == "home"  transport t * distance }
+firm B { facilities 1  sites where id == base  transport t * distance }
+"""
+TOWNS = "id,x,people\nhome,0,10\nnear,1,0\nfar,2,0\n"
+
+
+def profit(t, gap=2):
+    return (10 - t * gap) * t * gap
+
+
+def write_study(folder):
+    (folder / "model.loc").write_bytes(MODEL.encode())
+    (folder / "towns.csv").write_bytes(TOWNS.encode())
+
+
+def sweep(folder, *arguments):
+    return run("sweep", folder / "model.loc", "--out", folder / "out.csv", *arguments)
+
+
+def saved(folder):
+    with (folder / "out.csv").open(newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def column(folder, name):
+    return [row[name] for row in saved(folder)]
+
+
+def profits(folder):
+    return [float(cell) for cell in column(folder, "profit_A")]

@@ -1,0 +1,115 @@
+"""Real processes, all of them bound to 127.0.0.1."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from locdsl.sweep import connection
+from tests.sweep.studies import column, profit, profits, saved, sweep
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="processes are stopped with POSIX signals")
+
+RATES = [step / 100 for step in range(1, 121)]
+GRID = "--vary", "t=" + ",".join(map(str, RATES))
+LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    """Starts `python -m …` in an empty folder, and ends it with the test."""
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", *map(str, arguments)]
+        folder = tmp_path_factory.mktemp("process")
+        with (folder / "log").open("w") as log:
+            process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, start_new_session=True)
+        process.log = folder / "log"
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def row_count(folder):
+    return len(saved(folder)) if (folder / "out.csv").exists() else 0
+
+
+def start_sweep(start, folder, *arguments):
+    return start("locdsl", "sweep", folder / "model.loc", "--out", folder / "out.csv", *GRID, *arguments)
+
+
+def assert_whole(folder):
+    assert column(folder, "t") == list(map(str, RATES))
+    assert profits(folder) == pytest.approx([profit(rate) for rate in RATES])
+
+
+def test_a_worker_killed_mid_run_loses_and_doubles_no_row(folder, start, tmp_path_factory):
+    contact = tmp_path_factory.mktemp("scheduler") / "contact.json"
+    start("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
+    wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    workers = [start("dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1) for _ in range(2)]
+    wait_for(lambda: all("Registered to" in worker.log.read_text() for worker in workers))
+
+    # The workers share no disk: once the file is begun, the model and its data are gone.
+    for worker in workers:
+        worker.send_signal(signal.SIGSTOP)
+    client = start_sweep(start, folder, "--scheduler", address)
+    wait_for((folder / "out.csv").exists)
+    for name in "model.loc", "towns.csv":
+        (folder / name).unlink()
+    for worker in workers:
+        worker.send_signal(signal.SIGCONT)
+
+    wait_for(lambda: row_count(folder) >= 10)
+    workers[0].kill()
+    assert row_count(folder) < len(RATES)
+    assert client.wait(120) == 0
+    assert_whole(folder)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
+def test_local_processes_stay_on_loopback_and_a_stopped_sweep_resumes(folder, start, stop):
+    client = start_sweep(start, folder, "--jobs", 2)
+    wait_for(lambda: row_count(folder) >= 5)
+    os.killpg(client.pid, signal.SIGSTOP)
+    family = [parent := psutil.Process(client.pid), *parent.children(recursive=True)]
+    assert {link.laddr.ip for process in family for link in process.net_connections()} == {"127.0.0.1"}
+    os.killpg(client.pid, stop)
+    if stop == signal.SIGINT:
+        os.killpg(client.pid, signal.SIGCONT)
+        assert client.wait(60) == 130
+        assert "Traceback" not in client.log.read_text()
+    client.wait()
+
+    assert 5 <= sweep(folder, *GRID, "--jobs", 1, "--json").json["resumed"] < len(RATES)
+    assert_whole(folder)
+
+
+def test_a_scheduler_that_does_not_answer(folder, monkeypatch):
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        ran = sweep(folder, "--vary", "t=1", "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert ran.code == 2
+    assert "no Dask scheduler answers" in ran.stderr

@@ -1,0 +1,95 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from locdsl.sweep import study
+from tests.sweep.studies import MODEL, TOWNS, column, profit, profits, sweep
+
+GRID = "--jobs", 1, "--vary", "t=0.5,1,2"
+PROFITS = pytest.approx([profit(0.5), profit(1), profit(2)])
+
+
+def test_rows_are_saved_as_they_finish(folder, monkeypatch):
+    answer = study.answer
+
+    def interrupted(model, params, method):
+        if params["t"] == "2":
+            assert column(folder, "t") == ["0.5", "1"]
+            raise KeyboardInterrupt
+        return answer(model, params, method)
+
+    monkeypatch.setattr(study, "answer", interrupted)
+    ran = sweep(folder, *GRID)
+    assert ran.code == 130
+    assert "has 2 of 3 cases" in ran.stderr
+
+
+@pytest.mark.parametrize("lost_bytes", [3, 20, 40, 70])
+def test_a_row_cut_short_is_solved_again_and_no_other(folder, solved, lost_bytes):
+    sweep(folder, *GRID)
+    out = folder / "out.csv"
+    out.write_bytes(out.read_bytes()[:-lost_bytes])
+    solved.clear()
+    assert sweep(folder, *GRID, "--json").json["resumed"] == 2
+    assert solved == [{"t": "2"}]
+    assert profits(folder) == PROFITS
+
+
+def test_a_finished_sweep_is_left_as_it_is(folder):
+    sweep(folder, *GRID)
+    before = (folder / "out.csv").read_bytes()
+    assert sweep(folder, *GRID).code == 0
+    assert (folder / "out.csv").read_bytes() == before
+
+
+def test_cases_can_be_added_and_a_failed_one_mended(folder, solved):
+    sweep(folder, "--jobs", 1, "--vary", "t=1,-2")
+    solved.clear()
+    sweep(folder, *GRID)
+    assert solved == [{"t": "0.5"}, {"t": "2"}]
+    assert profits(folder) == PROFITS
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "arguments", "words"),
+    [
+        ("model.loc", MODEL.replace("beta = 1", "beta = 2"), GRID, "changed"),
+        ("towns.csv", TOWNS.replace("10", "11"), GRID, "changed"),
+        ("towns.csv", TOWNS, (*GRID, "--set", "base=near"), "changed"),
+        ("towns.csv", TOWNS, (*GRID, "--seed", 1), "changed"),
+        ("towns.csv", TOWNS, (*GRID, "--verify"), "changed"),
+        ("towns.csv", TOWNS, ("--vary", "t=1"), "cases that this sweep does not have"),
+        ("out.csv", "my,own\nfile,here\n", GRID, "not a sweep's file"),
+        ("out.csv", "letter,stamp\nA,second class\n", GRID, "not a sweep's file"),
+    ],
+    ids=["model", "data", "set", "seed", "verify", "fewer cases", "other file", "other stamps"],
+)
+def test_rows_of_another_sweep_are_neither_mixed_in_nor_lost(folder, file, text, arguments, words):
+    sweep(folder, *GRID)
+    (folder / file).write_bytes(text.encode())
+    before = (folder / "out.csv").read_bytes()
+    ran = sweep(folder, *arguments)
+    assert ran.code == 2
+    assert words in ran.stderr
+    assert (folder / "out.csv").read_bytes() == before
+
+
+def test_a_column_that_the_user_added_is_not_lost(folder):
+    sweep(folder, *GRID)
+    out = folder / "out.csv"
+    out.write_text("".join(f"mine,{line}\n" for line in out.read_text().splitlines()))
+    assert "other columns" in sweep(folder, *GRID).stderr
+
+
+def test_a_file_in_format_1_still_resumes(folder, solved):
+    shutil.copy(Path(__file__).with_name("format-1.csv"), folder / "out.csv")
+    assert sweep(folder, *GRID).code == 0
+    assert solved == [{"t": "1"}]
+    assert profits(folder) == PROFITS
+
+
+def test_a_later_format_is_refused(folder):
+    sample = Path(__file__).with_name("format-1.csv").read_text()
+    (folder / "out.csv").write_text(sample.replace(",1-", ",2-"))
+    assert "format 2" in sweep(folder, *GRID).stderr

@@ -1,0 +1,127 @@
+from pathlib import Path
+
+import pytest
+
+from locdsl.language import store
+from tests.cli.runner import run
+from tests.sweep.studies import MODEL, column, profit, profits, saved, sweep
+from tests.tables.reading import workbook
+
+SPAIN = Path(__file__).parents[2] / "models" / "spain"
+
+
+def sweep_cases(folder, content, *arguments):
+    (folder / "cases.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return sweep(folder, "--jobs", 1, "--cases", folder / "cases.csv", *arguments)
+
+
+def test_a_grid_has_a_row_for_each_combination(folder):
+    ran = sweep(folder, "--jobs", 1, "--vary", "t=0.5, 1", "--vary", "base=near,far", "--verify", "--json")
+    assert ran.code == 0
+    assert ran.json["statuses"] == {"pure": 4}
+    assert ran.json["verdicts"] == {"verified": 4}
+    assert column(folder, "case") == ["1", "2", "3", "4"]
+    assert column(folder, "sites_B") == ["near", "far", "near", "far"]
+    assert profits(folder) == pytest.approx([profit(t, gap) for t in (0.5, 1) for gap in (1, 2)])
+
+
+def test_other_columns_are_carried_through_as_text(folder):
+    ran = sweep_cases(
+        folder, "case;T;remark;status\n007;0,5;=1+1;draft\n008;1,25;;final\n", "--set", "base=near"
+    )
+    assert "carried through" in ran.stderr
+    assert list(saved(folder)[0])[:5] == ["case", "t", "remark", "input_status", "status"]
+    assert column(folder, "case") == ["007", "008"]
+    assert column(folder, "remark") == ["'=1+1", ""]
+    assert profits(folder) == pytest.approx([profit(0.5, 1), profit(1.25, 1)])
+
+
+def test_cases_come_from_any_table_and_cross_with_a_grid(folder):
+    sweep_cases(
+        folder, workbook(One=[["t"], [9]], Two=[["t"], [0.125]]), "--sheet", "Two", "--vary", "base=near,far"
+    )
+    assert profits(folder) == pytest.approx([profit(0.125, 1), profit(0.125, 2)])
+
+
+def test_an_ambiguous_table_of_cases_stops_the_sweep(folder):
+    ran = sweep_cases(folder, "t;base\n1,125;far\n")
+    assert (ran.code, (folder / "out.csv").exists()) == (2, False)
+    assert "--decimal" in ran.stderr
+    sweep_cases(folder, "t;base\n1,125;far\n", "--decimal", ",")
+    assert profits(folder) == pytest.approx([profit(1.125)])
+
+
+def test_a_case_that_fails_is_a_row_with_its_error(folder):
+    ran = sweep_cases(folder, "t,base\n-1,far\n,far\nabc,far\n1,\n1,far\n")
+    assert ran.code == 2
+    assert column(folder, "status") == ["error"] * 4 + ["pure"]
+    negative, blank, junk, nowhere, fine = column(folder, "error")
+    assert "negative" in negative
+    assert "row 3, column `t`: the cell is blank" in blank
+    assert "`abc` is not a number" in junk
+    assert "row 5, column `base`" in nowhere
+    assert fine == ""
+
+
+def test_solve_options_reach_each_case(folder):
+    sweep(folder, "--jobs", 1, "--vary", "t=1,2", "--all")
+    assert column(folder, "complete") == ["true", "true"]
+
+
+def test_an_undecided_case_shows_in_the_exit_code(tmp_path):
+    arguments = "--jobs", 1, "--vary", "t=0.3", "--time-limit", 0, "--out", tmp_path / "out.csv"
+    assert run("sweep", SPAIN / "duopoly.loc", *arguments).code == 3
+    assert column(tmp_path, "status") == ["undecided"]
+
+
+def test_expect_lines_are_not_held_against_other_params(folder):
+    (folder / "model.loc").write_text(MODEL + "expect profit(A) = 16 at (A = [home], B = [far])")
+    sweep(folder, "--jobs", 1, "--vary", "t=2", "--vary", "base=near,far", "--verify")
+    assert column(folder, "verdict") == ["verified", "verified"]
+
+
+def test_shared_work_is_done_once(folder, solved, monkeypatch):
+    reads, read_table = [], store.read_table
+    monkeypatch.setattr(store, "read_table", lambda *given: reads.append(given) or read_table(*given))
+    sweep(folder, "--jobs", 1, "--vary", "t=1,2,1")
+    assert (len(reads), len(solved)) == (1, 2)
+    assert profits(folder) == pytest.approx([profit(1), profit(2), profit(1)])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((), "nothing to sweep"),
+        (("--vary", "bsae=near"), "did you mean `base`?"),
+        (("--vary", "t=1", "--set", "bsae=near"), "did you mean `base`?"),
+        (("--vary", "t=1,,2"), "blank value"),
+        (("--vary", "t=1", "--set", "t=2"), "both set and swept"),
+        (("--vary", "t=1", "--tolerance", -1), "tolerance"),
+        (("--vary", "t=1", "--jobs", 0), "--jobs"),
+        (("--vary", "t=1", "--jobs", 2, "--scheduler", "127.0.0.1:1"), "one of the two"),
+        (("--vary", "t=1", "--decimal", ","), "--cases"),
+        (("--vary", "t=1", "--out", "out.xlsx"), ".csv"),
+        (("--vary", "t=" + "1," * 400 + "1", "--vary", "base=" + "a," * 400 + "a"), "160,801 cases"),
+    ],
+)
+def test_a_bad_sweep_fails_before_any_case(folder, arguments, words):
+    ran = sweep(folder, *arguments)
+    assert (ran.code, (folder / "out.csv").exists()) == (2, False)
+    assert words in ran.stderr
+
+
+@pytest.mark.parametrize(("content", "words"), [("t\n", "no cases"), ("x,y\n1,2\n", "no column is a param")])
+def test_a_table_of_no_use_is_refused(folder, content, words):
+    assert words in sweep_cases(folder, content).stderr
+
+
+def test_the_published_cases_run_on_the_spanish_model(tmp_path):
+    header, *cases = (SPAIN / "published-cases.csv").read_text().splitlines()
+    assert len(cases) == 177
+    smallest = {case.split(",")[1]: case for case in reversed(cases)}
+    (tmp_path / "cases.csv").write_text("\n".join([header, *smallest.values()]))
+    arguments = "--cases", tmp_path / "cases.csv", "--jobs", 1, "--out", tmp_path / "out.csv"
+    assert run("sweep", SPAIN / "duopoly.loc", *arguments).code == 0
+    assert len(saved(tmp_path)) == 4
+    for row in saved(tmp_path):
+        assert len(row["sites_A"].split(" | ")[0].split("; ")) == int(row["f1"])
