@@ -1,0 +1,78 @@
+"""The files of a new folder, by name: a starter on real towns, or a copy of a library model."""
+
+import csv
+import io
+import math
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from locdsl.errors import fault, suggestion
+from locdsl.report.csv_rows import write_rows
+from locdsl.starter.towns import Country, Town
+
+Contents = dict[str, bytes]
+
+_OFF_THE_SPANISH_MAINLAND = ("07", "53", "CE", "ML")
+_KILOMETRES_A_DEGREE = 111
+
+
+def starter(country: Country) -> Contents:
+    sites = min(40, len(country.towns))
+    template = Template((files("locdsl.starter") / "model.loc").read_text("utf-8"))
+    model = template.substitute(
+        country=country.name, sites=sites, facilities=min(3, sites), rate=_rate(country.towns[:sites])
+    )
+    table = io.StringIO(newline="")
+    write_rows(table, [Town._fields, *country.towns])
+    return {"model.loc": model.encode(), "towns.csv": table.getvalue().encode()}
+
+
+def mainland_spain() -> Country:
+    """A hundred of the towns that come with the library, so that the plain starter needs no extra."""
+    _, *rows = csv.reader((_library() / "spain" / "towns.csv").read_text("utf-8").splitlines())
+    towns = [
+        Town(int(number), name, region, int(population), float(lat), float(lon))
+        for number, name, region, population, lat, lon in rows
+        if region not in _OFF_THE_SPANISH_MAINLAND
+    ]
+    return Country("mainland Spain", towns[:100])
+
+
+def example(name: str) -> Contents:
+    """A library model with the tables that it names and its folder's credits, or else a whole folder."""
+    library = _library()
+    models = sorted(library.rglob("*.loc"))
+    wanted = name.removesuffix(".loc").strip("/")
+    if wanted in {model.parent.name for model in models if model.parent != library}:
+        return {path.name: path.read_bytes() for path in sorted((library / wanted).glob("*.*"))}
+
+    full_names = {model: model.relative_to(library).with_suffix("").as_posix() for model in models}
+    found = [model for model in models if wanted in (model.stem, full_names[model])]
+    if len(found) > 1:
+        choices = " or ".join(f"`{full_names[model]}`" for model in found)
+        raise fault(f"several examples are called `{wanted}`", f"write {choices}")
+    if not found:
+        cure = suggestion(wanted, [model.stem for model in models])
+        if not cure.endswith("?"):
+            cure = "choose from " + ", ".join(full_names.values())
+        raise fault(f"there is no example `{name}`", cure)
+
+    (model,) = found
+    text = model.read_text("utf-8")
+    beside = [path for path in sorted(model.parent.glob("*.*")) if path.suffix != ".loc"]
+    needed = [path for path in beside if path.name in text or path.name == "README.md"]
+    return {path.name: path.read_bytes() for path in (model, *needed)}
+
+
+def _library() -> Path:
+    return Path(str(files("locdsl.models")))
+
+
+def _rate(towns: list[Town]) -> str:
+    """A transport rate that suits the country's size: the typical trip from its largest town costs 100."""
+    first = towns[0]
+    narrowing = math.cos(math.radians(first.lat))
+    degrees = sorted(math.hypot(town.lat - first.lat, (town.lon - first.lon) * narrowing) for town in towns)
+    kilometres = max(1.0, _KILOMETRES_A_DEGREE * degrees[3 * len(degrees) // 4])
+    return f"{float(f'{100 / kilometres:.1g}'):g}"
