@@ -13,7 +13,7 @@ from locdsl.tables.encoding import open_text
 from locdsl.tables.grid import HEAD_ROWS, Row, to_sheet
 from locdsl.tables.numerals import is_number
 from locdsl.tables.sheet import Sheet
-from locdsl.tables.source import File, Options, too_large
+from locdsl.tables.source import File, Options, check_size, too_large
 
 MAX_LINE = 2_000_000
 
@@ -37,6 +37,9 @@ def read_delimited(file: File, options: Options) -> Sheet:
         separator, head[0] = separator or _named(declared[1], file.name), "\n"
     head = ["\n" if _RULE.fullmatch(line) else line for line in head]
     separator = separator or _guess_separator(head[(options.header or 1) - 1 :])
+    if separator not in _SPACED:
+        ends = file.content.count(b"\n") + file.content.count(separator.encode(errors="replace"))
+        check_size(file.name, ends, 1)
     rows = _rows(file.name, chain(head, lines), separator)
     sheet = to_sheet(file.name, rows, options.header, TEXT, spaced=separator in _SPACED)
     return replace(sheet, point_is_usual=separator == ",")

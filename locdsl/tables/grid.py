@@ -1,5 +1,6 @@
 """From rows of cells to a Sheet: titles and blank rows go, and one row becomes the header."""
 
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from statistics import median_high
@@ -43,7 +44,7 @@ def to_sheet(
     # Separators at the end of the header make room for notes, unless every row ends in them.
     room = len(texts[start]) if all(len(row) == len(texts[start]) for row in texts[start:]) else width
 
-    numbers: list[int] = []
+    numbers = array("q")
     ragged: dict[int, int] = {}
     blocks: list[Cells] = [np.empty((0, width), dtype)]
     body = chain(head[start + 1 :], filled)
