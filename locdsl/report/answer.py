@@ -1,5 +1,6 @@
 """What `solve` and `evaluate` have to say, ready for the terminal, the page and the files."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from locdsl.game.result import FORMAT, Markets, Outcome, Result, SiteIds
 from locdsl.game.verdict import explanation, headline
 from locdsl.report.blocks import Block, Figures, Heading, Items, Paragraph, Table, table
 from locdsl.report.names import Names
-from locdsl.report.outcome_tables import market_table, outcome_blocks, regret_table
+from locdsl.report.outcome_tables import market_table, mix_blocks, outcome_blocks, regret_table
 from locdsl.report.text import count, number, numbers
 from locdsl.version import VERSION
 
@@ -24,6 +25,7 @@ class Answer:
     headline: str
     summary: Sequence[Block]
     details: Sequence[Block]
+    """On the page, these follow the map."""
     outcomes: Sequence[Outcome]
     """The equilibria, or the profile that was asked about. Maps and market tables show the first."""
     document: dict[str, Any]
@@ -51,6 +53,8 @@ def solved(game: Game, result: Result) -> Answer:
         summary += [*_ranking(names, result), Heading("Equilibrium 1")]
     if result.equilibria:
         summary += outcome_blocks(names, result.equilibria[0])
+    if result.status == "mixed":
+        details += mix_blocks(names, result.equilibria[0])
     if result.price_of_anarchy is not None or result.price_of_stability is not None:
         summary.append(Paragraph(_prices_of_anarchy(result)))
     if result.cycle and not result.equilibria:
@@ -60,8 +64,8 @@ def solved(game: Game, result: Result) -> Answer:
         summary += [*outcome_blocks(names, closest), regret_table(names, closest)]
     if result.steps:
         details += [Heading("What was done"), Items(result.steps)]
-    if result.status == "none":
-        details.append(Paragraph("With two firms, a run without --pure or --all finds a mixed equilibrium."))
+    if result.status == "none" and len(game.firms) == 2:
+        details.append(Paragraph("A run without --pure or --all finds a mixed equilibrium."))
     details.append(Paragraph(f"Tolerance {result.tolerance:g}, seed {result.seed}, {result.seconds:.2f} s."))
     return Answer(
         game=game,
@@ -122,9 +126,17 @@ def _ranking(names: Names, result: Result) -> list[Block]:
     if hidden := len(result.equilibria) - len(shown):
         blocks.append(Paragraph(f"And {hidden:,} more, which the JSON result lists."))
     if preferred:
-        tastes = (f"{name} prefers equilibrium {position + 1}." for name, position in preferred.items())
-        blocks.append(Paragraph(" ".join(tastes)))
+        blocks.append(Paragraph(" ".join(_taste(result, name, best) for name, best in preferred.items())))
     return blocks
+
+
+def _taste(result: Result, firm: str, best: int) -> str:
+    profits = [outcome.firms[firm].profit for outcome in result.equilibria]
+    ties = sum(math.isclose(profit, profits[best], rel_tol=result.tolerance) for profit in profits) - 1
+    if ties == len(profits) - 1:
+        return f"{firm} earns the same in each."
+    equals = f", level with {count(ties, 'other')}" if ties else ""
+    return f"{firm} prefers equilibrium {best + 1}{equals}."
 
 
 def _prices_of_anarchy(result: Result) -> str:
@@ -147,6 +159,6 @@ def _cycle(names: Names, cycle: Sequence[Mapping[str, SiteIds]]) -> list[Block]:
         for name, sites in kept.items()
     }
     blocks: list[Block] = [table(steps | moves)]
-    notes = [f"The cycle has {count(len(cycle), 'step')}."]
+    notes = [f"These are the first of {len(cycle):,} steps."] if cycle[_ROWS_SHOWN:] else []
     notes += [f"{name} also keeps {names.sites(sites)} throughout." for name, sites in kept.items() if sites]
-    return [*blocks, Paragraph(" ".join(notes))]
+    return [*blocks, Paragraph(" ".join(notes))] if notes else blocks

@@ -15,6 +15,8 @@ from locdsl.report.text import number, one_line, percent
 Json = dict[str, Any]
 
 _GRID = "#EAEDF0"
+# Beyond this, white rims wash the smallest dots out, and slow the page.
+_MOST_RIMS = 2000
 _LAYOUT: Json = {
     "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
     "hoverlabel": {"bgcolor": "white", "bordercolor": OUTLINE, "font": {"color": INK}, "align": "left"},
@@ -68,7 +70,11 @@ def rounds_chart(answer: Answer) -> Json:
     axis = {"gridcolor": _GRID, "zerolinecolor": OUTLINE, "fixedrange": True, "automargin": True}
     layout = _LAYOUT | {
         "xaxis": axis
-        | {"title": {"text": "Round (0 is the start)"}, "dtick": 1 + len(rounds) // 20, "zeroline": False},
+        | {
+            "title": {"text": "Round (0 is the start)", "standoff": 10},
+            "dtick": 1 + len(rounds) // 20,
+            "zeroline": False,
+        },
         "yaxis": axis
         | {
             "title": {"text": "Profit", "standoff": 12},
@@ -110,30 +116,34 @@ def _markets(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
     """A trace for each supplier, and a hidden one by price. `meta` tells the page's switch which is which."""
 
     def dots(markets: Indices, marker: Json) -> Json:
-        marker = {"size": drawn.diameters[markets].round(1).tolist(), "opacity": 0.8, **marker}
+        marker = {"size": drawn.diameters[markets].round(1).tolist(), "opacity": drawn.opacity, **marker}
         return _points(drawn.geometry.markets[markets], [details[market] for market in markets], marker)
 
-    details = [_market_details(answer, names, market) for market in range(len(drawn.diameters))]
+    details = [_market_details(answer, names, drawn, market) for market in range(len(drawn.diameters))]
+    rim = {"color": "white", "width": 0.5 if len(details) <= _MOST_RIMS else 0}
     traces = []
     for group in drawn.groups:
         buys = drawn.quantities[group.markets].any()
-        marker = {"color": group.colour, "line": {"color": "white" if buys else GREY, "width": 0.5}}
+        marker = {"color": group.colour, "line": rim if buys else {"color": GREY, "width": 0.5}}
         traces.append(
             dots(group.markets, marker) | {"name": _text(group.name), "meta": "supplier" if buys else ""}
         )
     if answer.markets:
         order = np.argsort(-drawn.quantities, kind="stable")[: np.count_nonzero(drawn.quantities)]
         prices = [answer.markets.price[market] for market in order]
-        marker = {"color": prices, "coloraxis": "coloraxis", "line": {"color": "white", "width": 0.5}}
+        marker = {"color": prices, "coloraxis": "coloraxis", "line": rim}
         traces.append(dots(order, marker) | {"meta": "price", "visible": False, "showlegend": False})
     return traces
 
 
-def _market_details(answer: Answer, names: Names, market: int) -> str:
+def _market_details(answer: Answer, names: Names, drawn: Scene, market: int) -> str:
     title, markets = f"<b>{_text(names.market[answer.game.market_ids[market]])}</b>", answer.markets
     if not markets:
         return title
-    if site := markets.site[market]:
+    if drawn.chances is not None:
+        odds = zip(answer.game.firms, drawn.chances[:, market].tolist(), strict=True)
+        source = "Cheapest: " + ", ".join(f"{firm.name} {percent(chance)}" for firm, chance in odds)
+    elif site := markets.site[market]:
         source = f"Supplier: {markets.supplier[market]}, from {names.site[site]}"
     else:
         source = "The firms tie, and sell at cost" if markets.quantity[market] else "No sales"
@@ -154,7 +164,8 @@ def _facilities(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
     for (firm, existing), pins in kinds.items():
         colour, name = firm_colour(firm), game.firms[firm].name + (": existing" if existing else ": facility")
         marker = {
-            "symbol": "arrow",
+            "symbol": "triangle-up",
+            "standoff": [round(pin.standoff + 0.5 * pin.size, 1) for pin in pins],
             "angle": [pin.angle - 180 if pin.angle >= 0 else pin.angle + 180 for pin in pins],
             "size": [round(pin.size, 1) for pin in pins],
             "color": "white" if existing else colour,
@@ -171,7 +182,13 @@ def _facilities(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
             for pin in pins
         ]
         points = drawn.geometry.sites[[pin.facility.site for pin in pins]]
-        traces.append(_points(points, details, marker) | {"name": _text(name)})
+        legend = {"name": _text(name), "legendgroup": str((firm, existing))}
+        traces.append(_points(points, details, marker) | legend | {"showlegend": False})
+        # The legend would copy the tilt of the first pin.
+        upright = {"symbol": "triangle-down", "color": marker["color"], "line": marker["line"]}
+        traces.append(
+            {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "marker": upright} | legend
+        )
     return traces
 
 

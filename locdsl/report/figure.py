@@ -1,6 +1,5 @@
 """The map as a figure for print, by Matplotlib."""
 
-import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path as Shape
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, Bbox
 
 from locdsl.report.answer import Answer
-from locdsl.report.scene import GREY, INK, LAND, OUTLINE, WATER, Label, Scene, market_diameters, scene
+from locdsl.report.scene import GREY, INK, LAND, OUTLINE, WATER, Label, Pin, Scene, market_diameters, scene
 from locdsl.report.text import number, one_line
 
 _WIDTH_INCHES, _DOTS_PER_INCH = 7.0, 300
@@ -32,6 +30,8 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "locdsl",
     "axes.edgecolor": OUTLINE,
 }
+# An outline would turn the text of an SVG into shapes.
+_HALO = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
@@ -56,7 +56,7 @@ def _frame(drawn: Scene) -> Axes:
     where, view = drawn.geometry, drawn.geometry.view
     width, height = view.right - view.left, (view.top - view.bottom) * where.aspect
     # A tall game gets room at its sides, so that every figure has the same width.
-    tallest = 1.1 if len(where.markets) > 40 else 0.65
+    tallest = 0.7 if where.is_sparse else 1.1
     view = view.padded(max(0, height / tallest - width) / 2, 0)
     figure = Figure((_WIDTH_INCHES, _WIDTH_INCHES * height / (view.right - view.left)))
     FigureCanvasAgg(figure)
@@ -92,24 +92,27 @@ def _markets_and_pins(axes: Axes, drawn: Scene) -> None:
     x, y = drawn.geometry.markets[order].T
     rims = np.where(drawn.quantities[order] > 0, "white", GREY).tolist()
     areas = (drawn.diameters[order] * _POINTS_PER_PIXEL) ** 2
-    axes.scatter(x, y, areas, colours[order].tolist(), edgecolors=rims, linewidths=0.25, alpha=0.8)
+    axes.scatter(x, y, areas, colours[order].tolist(), edgecolors=rims, linewidths=0.25, alpha=drawn.opacity)
     axes.plot(*drawn.idle_sites.T, **_IDLE)
     for pin in drawn.pins:
         x, y = drawn.geometry.sites[pin.facility.site]
-        axes.plot(x, y, **_pin_style(pin.colour, pin.size, pin.angle, hollow=pin.facility.existing))
+        style = _pin_style(pin.colour, hollow=pin.facility.existing)
+        axes.plot(x, y, **style, **_arrowhead(pin))
 
 
 _IDLE: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 3.5, "color": GREY}
 
 
-def _pin_style(colour: str, size: float, angle: float = 0, *, hollow: bool = False) -> dict[str, Any]:
-    arrowhead = Shape([(0, 0), (-0.45, 0.9), (0.45, 0.9), (0, 0)], closed=True)
-    marker = arrowhead.transformed(Affine2D().rotate_deg(-angle))
+def _arrowhead(pin: Pin) -> dict[str, Any]:
+    unit = Shape([(0, 0), (-0.45, 0.9), (0.45, 0.9), (0, 0)], closed=True)
+    marker = unit.transformed(Affine2D().scale(pin.size).translate(0, pin.standoff).rotate_deg(-pin.angle))
+    # Matplotlib scales a marker so that its farthest coordinate is half of the size.
+    return {"marker": marker, "markersize": 2 * _POINTS_PER_PIXEL * np.abs(np.asarray(marker.vertices)).max()}
+
+
+def _pin_style(colour: str, *, hollow: bool) -> dict[str, Any]:
     return {
         "linestyle": "",
-        "marker": marker,
-        # Matplotlib scales a marker so that its farthest coordinate is half of the size.
-        "markersize": 2 * size * _POINTS_PER_PIXEL * np.abs(np.asarray(marker.vertices)).max(),
         "markerfacecolor": "white" if hollow else colour,
         "markeredgecolor": colour if hollow else INK,
         "markeredgewidth": 1.6 if hollow else 0.8,
@@ -117,25 +120,21 @@ def _pin_style(colour: str, size: float, angle: float = 0, *, hollow: bool = Fal
 
 
 def _labels(axes: Axes, drawn: Scene) -> None:
-    """Try each label on each side of its place, and keep the first that covers no label or pin."""
+    """Try each label on each side of its place, and keep the first that fits and covers no label or pin."""
     scale = _POINTS_PER_PIXEL * axes.figure.dpi / 72
     taken = []
     for pin in drawn.pins:
         x, y = axes.transData.transform(drawn.geometry.sites[pin.facility.site])
-        taken.append(
-            Bbox.from_bounds(x - 0.4 * pin.size * scale, y, 0.8 * pin.size * scale, 0.9 * pin.size * scale)
-        )
-    halo = [withStroke(linewidth=2, foreground="white")]
+        half_width = 0.45 * pin.size * scale
+        taken.append(Bbox.from_extents(x - half_width, y, x + half_width, y + 0.9 * pin.reach * scale))
     for label in drawn.labels[:_MOST_LABELS]:
         for offset, across, up in _sides(label):
-            text = axes.annotate(
-                label.text, (label.x, label.y), offset, textcoords="offset points", ha=across, va=up
-            )
+            text = axes.annotate(label.text, (label.x, label.y), offset, textcoords="offset points")
+            text.set(ha=across, va=up, size=7, weight="bold" if label.height else "normal")
             box = text.get_window_extent()
-            if not box.count_overlaps(taken):
+            if all(axes.bbox.contains(*corner) for corner in box.corners()) and not box.count_overlaps(taken):
                 taken.append(box)
-                text.set(path_effects=halo, fontweight="bold" if label.height else "normal")
-                text.set_fontsize(7.4 if label.height else 8)
+                text.set(bbox=_HALO)
                 break
             text.remove()
 
@@ -156,9 +155,7 @@ def _legend(axes: Axes, drawn: Scene) -> None:
         return Line2D([], [], marker="o", markersize=diameter * _POINTS_PER_PIXEL, color=colour, **style)
 
     def pin(*, hollow: bool) -> Line2D:
-        style = _pin_style(GREY, 12, hollow=hollow)
-        style.update(marker="v", markersize=7)
-        return Line2D([], [], **style)
+        return Line2D([], [], marker="v", markersize=7, **_pin_style(GREY, hollow=hollow))
 
     entries = [(dot(12, group.colour), one_line(group.name)) for group in drawn.groups]
     facilities = [pin.facility for pin in drawn.pins]
@@ -170,7 +167,7 @@ def _legend(axes: Axes, drawn: Scene) -> None:
     if len(drawn.idle_sites):
         entries.append((Line2D([], [], **_IDLE), "Unused site"))
     if drawn.quantities.any():
-        quantity = 10.0 ** math.floor(math.log10(drawn.quantities.max() / 2))
+        quantity = float(f"{drawn.quantities.max() / 2:.1g}")
         diameter = market_diameters(np.array([quantity]), drawn.quantities)[0]
         entries.append((dot(diameter, "white"), f"Quantity {number(quantity)}"))
 
@@ -181,7 +178,7 @@ def _legend(axes: Axes, drawn: Scene) -> None:
         [""] * len(titles),
         loc="upper center",
         bbox_to_anchor=(0.5, -inches_below * axes.figure.dpi / axes.bbox.height),
-        ncols=min(len(entries), 6),
+        ncols=len(entries) if len(entries) <= 5 else 4,
         frameon=False,
         handlelength=2.6,
         handletextpad=0.4,

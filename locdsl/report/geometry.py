@@ -12,7 +12,7 @@ from locdsl.game.result import Outcome
 
 _MARGIN = 0.07
 _WIDE_MARGIN = 0.16
-_FEW_PLACES = 40
+FEW = 30
 
 
 class Facility(NamedTuple):
@@ -45,6 +45,11 @@ class Geometry:
     on_globe: bool
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether there is room to name every market."""
+        return len(self.markets) <= FEW
+
+    @property
     def points(self) -> Floats:
         return np.concatenate([self.markets, self.sites, self.edges.reshape(-1, 2)])
 
@@ -60,7 +65,7 @@ class Geometry:
     def view(self) -> Box:
         (left, bottom), (right, top) = self.points.min(axis=0).tolist(), self.points.max(axis=0).tolist()
         extent = max(right - left, (top - bottom) * self.aspect) or 1.0
-        margin = extent * (_WIDE_MARGIN if len(self.markets) <= _FEW_PLACES else _MARGIN)
+        margin = extent * (_WIDE_MARGIN if self.is_sparse else _MARGIN)
         return Box(left, right, bottom, top).padded(margin, margin / self.aspect)
 
 

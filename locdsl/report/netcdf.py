@@ -16,10 +16,11 @@ _LARGEST_VARIABLE = 2**31 - 4
 
 def write_answer(answer: Answer, path: Path) -> None:
     data = outcome_dataset(answer.outcomes, answer.document)
-    known = answer.game.data
-    places = known[[name for name in known.data_vars if str(name).endswith(("_label", "_point"))]]
-    places = places.sel(site=data["site"].values, market=data["market"].values)
-    _write(data.merge(places, join="exact", compat="no_conflicts"), path)
+    if answer.outcomes:
+        known = answer.game.data
+        places = known[[name for name in known.data_vars if str(name).endswith(("_label", "_point"))]]
+        data.update(places.sel(site=data["site"].values))
+    _write(data, path)
 
 
 def write_game(game: Game, path: Path) -> None:

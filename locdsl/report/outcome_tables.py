@@ -4,22 +4,21 @@ from collections.abc import Iterable
 
 from locdsl.game.frames import site_probabilities
 from locdsl.game.result import Markets, Outcome
-from locdsl.report.blocks import Block, Figures, Paragraph, Table, table
+from locdsl.report.blocks import Block, Figures, Heading, Paragraph, Table, table
 from locdsl.report.names import Names
 from locdsl.report.text import MISSING, count, number, numbers, percent
 
 
 def outcome_blocks(names: Names, outcome: Outcome) -> list[Block]:
     mixed = any(firm.mix for firm in outcome.firms.values())
-    blocks: list[Block] = [_firms(names, outcome, "Always open" if mixed else "Sites")]
-    if mixed:
-        blocks += [
-            Paragraph("Figures are expected values. The sites in play:"),
-            _sites_in_play(names, outcome),
-        ]
-        if any(len(play.sites) != 1 for firm in outcome.firms.values() for play in firm.plays):
-            blocks += [Paragraph("They open in these combinations:"), _combinations(names, outcome)]
-    return [*blocks, Paragraph(_totals(outcome, mixed))]
+    return [_firms(names, outcome, "Always open" if mixed else "Sites"), Paragraph(_totals(outcome, mixed))]
+
+
+def mix_blocks(names: Names, outcome: Outcome) -> list[Block]:
+    blocks: list[Block] = [Heading("The sites in play"), _sites_in_play(names, outcome)]
+    if (combinations := _combinations(names, outcome)).rows:
+        blocks += [Paragraph("They open in these combinations:"), combinations]
+    return blocks
 
 
 def regret_table(names: Names, outcome: Outcome) -> Table:
@@ -94,12 +93,17 @@ def _sites_in_play(names: Names, outcome: Outcome) -> Table:
 
 
 def _combinations(names: Names, outcome: Outcome) -> Table:
+    """Of the firms whose choice is more than one site out of several."""
     rows = []
     for name, firm in outcome.firms.items():
         chances = site_probabilities(firm)
-        for play in sorted(firm.plays, key=lambda play: -play.probability) if firm.plays[1:] else ():
-            in_play = (site for site in play.sites if chances[site] != 1)
-            rows.append((name, percent(play.probability), names.sites(in_play)))
+        plays = sorted(firm.plays, key=lambda play: -play.probability)
+        in_play = [[site for site in play.sites if chances[site] != 1] for play in plays]
+        if plays[1:] and any(len(sites) != 1 for sites in in_play):
+            rows += [
+                (name, percent(play.probability), names.sites(sites))
+                for play, sites in zip(plays, in_play, strict=True)
+            ]
     return Table(("Firm", "Probability", "Sites"), _grouped(rows), numeric=(1,))
 
 
@@ -113,7 +117,8 @@ def _grouped(rows: Iterable[tuple[str, ...]]) -> list[tuple[str, ...]]:
 
 
 def _totals(outcome: Outcome, mixed: bool) -> str:
-    sentences = [f"Social cost {number(outcome.social_cost)}."]
+    sentences = ["Figures are expected values."] if mixed else []
+    sentences += [f"Social cost {number(outcome.social_cost)}."]
     if markets := outcome.markets:
         sales = [
             (price, amount) for price, amount in zip(markets.price, markets.quantity, strict=True) if amount
@@ -125,6 +130,5 @@ def _totals(outcome: Outcome, mixed: bool) -> str:
             served += f", at a mean price of {number(mean)}"
         sentences.append(served + ".")
         if 1 - sum(firm.share for firm in outcome.firms.values()) > 1e-9 and sales:
-            tie = "when" if mixed else "where"
-            sentences.append(f"The shares leave out what is sold at cost {tie} firms tie.")
+            sentences.append("The shares leave out what is sold at cost where firms tie.")
     return " ".join(sentences)

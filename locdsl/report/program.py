@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING
 
 import highspy
 
-from locdsl.game.model import Game, Profile, as_mixed
-from locdsl.game.payoff import Payoffs
+from locdsl.game.model import Game, Profile
 
 if TYPE_CHECKING:
     import linopy
@@ -28,15 +27,13 @@ _LONGEST_NAME, _LONGEST_COMMENT = 40, 200
 def write_program(
     model: linopy.Model, loaded: highspy.Highs, game: Game, firm: int, profile: Profile, path: Path
 ) -> None:
-    """`loaded` holds `model`, whose objective is the gain over what the firm's existing sites earn."""
-    payoffs = Payoffs(game)
-    loaded.changeObjectiveOffset(
-        payoffs.earnings(firm, (), payoffs.rivals(firm, as_mixed(profile))).operating
-    )
+    """`loaded` holds `model`, with a column for each variable's label."""
     for name, variable in model.variables.items():
-        (index,) = variable.indexes.values()
-        for label, key in zip(variable.labels.values.tolist(), index.tolist(), strict=True):
-            loaded.passColName(label, _open(game, key) if name == "open" else f"{name}_{key}")
+        for number, label in enumerate(variable.labels.values.ravel().tolist()):
+            is_site = name == "open"
+            loaded.passColName(
+                label, _open(game, game.firms[firm].allowed[number]) if is_site else f"{name}_{number}"
+            )
     rows = {label: row for row, label in enumerate(model.matrices.clabels.tolist())}
     for name, constraint in model.constraints.items():
         for number, label in enumerate(constraint.labels.values.ravel().tolist()):

@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from locdsl.game.model import Floats, Indices
+from locdsl.game.payoff import Payoffs
 from locdsl.report import coast
 from locdsl.report.answer import Answer
-from locdsl.report.geometry import Facility, Geometry, facilities, geometry
+from locdsl.report.geometry import FEW, Facility, Geometry, facilities, geometry
 from locdsl.report.names import Names
 from locdsl.report.text import number, one_line
 
@@ -21,7 +23,10 @@ _FIRM_COLOURS = (
 )
 NO_SUPPLIER, INK, GREY = "#9AA0A6", "#1F2328", "#6E7781"
 LAND, WATER, OUTLINE = "#FBFAF6", "#E4EDF3", "#B4BCC4"
-_FEW = 30
+SAFE_CHANCE = 0.75
+"""Under a mix, a market is contested unless one firm is at least this likely to win it."""
+
+Point = tuple[float, float]
 
 
 class Group(NamedTuple):
@@ -41,6 +46,12 @@ class Pin(NamedTuple):
     """Its length in pixels. The area follows the probability."""
     angle: float
     """Degrees clockwise from upright. Pins that share a site fan out."""
+    standoff: float
+    """Pixels from the site to the tip. On a sparse map a pin stands on the rim of its market."""
+
+    @property
+    def reach(self) -> float:
+        return self.standoff + self.size
 
 
 class Label(NamedTuple):
@@ -58,6 +69,8 @@ class Scene:
     geometry: Geometry
     outlines: coast.Outlines | None
     groups: list[Group]
+    chances: Floats | None
+    """Under a mix, firm × market: the probability that the firm is the cheapest."""
     quantities: Floats
     diameters: Floats
     pins: list[Pin]
@@ -66,6 +79,10 @@ class Scene:
     labels: list[Label]
     """The most important first: a label that finds no room is left out."""
     edge_labels: list[Label]
+
+    @property
+    def opacity(self) -> float:
+        return 1 if self.geometry.is_sparse else 0.65
 
 
 def firm_colour(firm: int) -> str:
@@ -76,18 +93,21 @@ def scene(answer: Answer) -> Scene:
     game, where = answer.game, geometry(answer.game)
     quantities = np.array(answer.markets.quantity if answer.markets else np.zeros(len(game.market_ids)))
     diameters = market_diameters(quantities, quantities)
-    pins = _pins(facilities(game, answer.outcomes[0] if answer.outcomes else None), where)
-    taken = {*map(tuple, where.markets.tolist()), *(tuple(where.sites[pin.facility.site]) for pin in pins)}
-    few_edges = game.edges if len(game.edges) <= _FEW else ()
+    radius = {_point(where.markets[market]): float(diameters[market]) / 2 for market in np.argsort(diameters)}
+    pins = _pins(facilities(game, answer.outcomes[0] if answer.outcomes else None), where, radius)
+    taken = {*radius, *(_point(where.sites[pin.facility.site]) for pin in pins)}
+    chances = _chances(answer)
+    few_edges = game.edges if len(game.edges) <= FEW else ()
     return Scene(
         geometry=where,
         outlines=coast.outlines(where.view) if where.on_globe else None,
-        groups=_groups(answer, quantities),
+        groups=_groups(answer, quantities, chances),
+        chances=chances,
         quantities=quantities,
         diameters=diameters,
         pins=pins,
-        idle_sites=where.sites[[tuple(point) not in taken for point in where.sites.tolist()]],
-        labels=_labels(answer, where, pins, diameters),
+        idle_sites=where.sites[[_point(point) not in taken for point in where.sites]],
+        labels=_labels(answer, where, pins, radius),
         edge_labels=[
             Label(number(edge.length), x, y, 0)
             for edge, (x, y) in zip(few_edges, where.edges.mean(axis=1).tolist(), strict=False)
@@ -97,7 +117,7 @@ def scene(answer: Answer) -> Scene:
 
 def market_diameters(quantities: Floats, among: Floats) -> Floats:
     """In pixels. Area follows quantity, down to the smallest dot that can be seen."""
-    smallest = float(np.clip(130 / math.sqrt(len(among)), 2.5, 9))
+    smallest = float(np.clip(130 / math.sqrt(len(among)), 3, 9))
     if not among.any():
         return np.full(len(quantities), smallest * 1.3)
     shares = quantities / among.max()
@@ -106,42 +126,66 @@ def market_diameters(quantities: Floats, among: Floats) -> Floats:
     return diameters
 
 
-def _groups(answer: Answer, quantities: Floats) -> list[Group]:
+def _chances(answer: Answer) -> Floats | None:
+    game = answer.game
+    firms = answer.outcomes[0].firms.values() if answer.outcomes else ()
+    if not any(firm.mix for firm in firms):
+        return None
+    profile = tuple(
+        tuple(
+            (tuple(game.site_positions[site] for site in play.sites), play.probability) for play in firm.plays
+        )
+        for firm in firms
+    )
+    payoffs, chances = Payoffs(game), np.zeros((len(profile), len(game.market_ids)))
+    for firm, mix in enumerate(profile):
+        rivals = payoffs.rivals(firm, profile)
+        for sites, probability in mix:
+            chances[firm] += (
+                probability * rivals.probability @ (payoffs.least_cost(firm, sites) < rivals.cost)
+            )
+    return chances
+
+
+def _groups(answer: Answer, quantities: Floats, chances: Floats | None) -> list[Group]:
     order = np.argsort(-quantities, kind="stable")
     if not answer.markets:
         return [Group("Market", NO_SUPPLIER, order)]
-    supplier, buys = np.array(answer.markets.supplier, object)[order], quantities[order] > 0
-    groups = [
-        Group(firm.name, firm_colour(position), order[supplier == firm.name])
-        for position, firm in enumerate(answer.game.firms)
-    ]
-    unsupplied = np.array([name is None for name in supplier])
-    others = Group("Tied", NO_SUPPLIER, order[unsupplied & buys]), Group("No sales", "#FFFFFF", order[~buys])
-    return groups + [group for group in others if len(group.markets)]
+    firms, buys = answer.game.firms, quantities > 0
+    if chances is None:
+        holds = np.array([[name == firm.name for name in answer.markets.supplier] for firm in firms])
+    else:
+        holds = (chances >= SAFE_CHANCE) & buys
+    kinds = [(f"Supplied by {firm.name}", firm_colour(row), holds[row]) for row, firm in enumerate(firms)]
+    kinds.append(("Tied" if chances is None else "Contested", NO_SUPPLIER, buys & ~holds.any(axis=0)))
+    kinds.append(("No sales", "#FFFFFF", ~buys))
+    return [Group(name, colour, order[chosen[order]]) for name, colour, chosen in kinds if chosen.any()]
 
 
-def _pins(found: list[Facility], where: Geometry) -> list[Pin]:
+def _pins(found: list[Facility], where: Geometry, radius: Mapping[Point, float]) -> list[Pin]:
     together = defaultdict(list)
     for facility in found:
-        together[tuple(where.sites[facility.site])].append(facility)
-    full_size = 22 if len(found) <= 12 else 16 if len(found) <= 80 else 11
+        together[_point(where.sites[facility.site])].append(facility)
+    full_size = 24 if len(found) <= 12 else 19 if len(found) <= 80 else 12
     return [
         Pin(
             facility,
             firm_colour(facility.firm),
-            size=full_size * max(0.4, math.sqrt(facility.probability)),
-            angle=(turn - (len(sharing) - 1) / 2) * min(64, 360 / len(sharing)),
+            size=full_size * max(0.45, math.sqrt(facility.probability)),
+            angle=(turn - (len(sharing) - 1) / 2) * min(70, 360 / len(sharing)),
+            standoff=radius.get(point, 0) if where.is_sparse else 0,
         )
-        for sharing in together.values()
+        for point, sharing in together.items()
         for turn, facility in enumerate(sharing)
     ]
 
 
-def _labels(answer: Answer, where: Geometry, pins: list[Pin], diameters: Floats) -> list[Label]:
+def _point(row: Floats) -> Point:
+    return float(row[0]), float(row[1])
+
+
+def _labels(answer: Answer, where: Geometry, pins: list[Pin], radius: Mapping[Point, float]) -> list[Label]:
     game, names = answer.game, Names(answer.game)
-    radius: dict[tuple[float, float], float] = {}
-    for market in np.argsort(diameters):
-        radius[tuple(where.markets[market].tolist())] = float(diameters[market]) / 2
     at_site = defaultdict(list)
     for pin in pins:
         at_site[pin.facility.site].append(pin)
@@ -155,10 +199,10 @@ def _labels(answer: Answer, where: Geometry, pins: list[Pin], diameters: Floats)
             if (chance := pin.facility.probability) < 1
         ]
         text = one_line(names.site[game.site_ids[site]]) + ("\n" + ", ".join(odds) if odds else "")
-        labels.append(Label(text, x, y, radius.get((x, y), 0), max(pin.size for pin in here)))
+        labels.append(Label(text, x, y, radius.get((x, y), 0), max(pin.reach for pin in here)))
     labels.sort(key=lambda label: ("\n" not in label.text, -label.clearance))
 
-    if len(game.market_ids) <= _FEW:
+    if where.is_sparse:
         named = {(label.x, label.y) for label in labels}
         for market_id, (x, y) in zip(game.market_ids, where.markets.tolist(), strict=True):
             if (x, y) not in named:

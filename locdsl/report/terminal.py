@@ -12,7 +12,7 @@ from rich.text import Text
 from locdsl.report.blocks import Block, Heading, Items, Paragraph, Table
 from locdsl.report.text import one_line
 
-_RULED_HEADER = rich.box.Box("    \n    \n -  \n" + "    \n" * 5, ascii=True)
+_RULED_HEADER = rich.box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _NARROWEST_TEXT = 14
 
 

@@ -26,7 +26,8 @@ function fittedLabels(plot, labels) {
         left: across + right - halfWidth, right: across + right + halfWidth,
         top: down + lower - halfHeight, bottom: down + lower + halfHeight,
       };
-      if (!taken.some((other) => overlap(box, other))) {
+      const fits = box.left >= 0 && box.right <= xaxis._length && box.top >= 0 && box.bottom <= yaxis._length;
+      if (fits && !taken.some((other) => overlap(box, other))) {
         taken.push(box);
         const font = { size: 12, weight: height ? 600 : 400 };
         return [{ text, x, y, xshift: right, yshift: -lower, font, showarrow: false }];

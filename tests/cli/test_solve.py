@@ -1,0 +1,145 @@
+"""What `solve` tells an analyst, for each kind of answer."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+
+import locdsl
+from locdsl.game.result import Play
+from locdsl.report.answer import solved
+from locdsl.report.terminal import render
+from tests.cli.runner import run
+from tests.report.games import AWKWARD, AWKWARD_NAMES, EXPANSION, LINE, RING, RING_AT_2_3, model_file
+
+# Two firms on a line. Each wants the town that the other lacks, so both orders are equilibria.
+TWO_TOWNS = """
+markets {
+  town, x
+  Near, 0
+  Away, 4
+}
+distance euclidean(x)
+demand inelastic(alpha = 1, max_price = 10)
+firm A { facilities 1 }
+firm B { facilities 1 production if(x > 0, 1, 2) }
+"""
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
+@pytest.fixture
+def solve(tmp_path):
+    return lambda text, *options, **table: run("solve", model_file(tmp_path, text, **table), *options)
+
+
+def test_a_pure_equilibrium(solve):
+    outcome = solve(RING_AT_2_3)
+    assert (outcome.code, outcome.stderr) == (0, "")
+    assert outcome.stdout.splitlines()[:10] == [
+        "Pure equilibrium",
+        "",
+        "No firm gains by changing its sites.",
+        "",
+        "Firm  Profit  Quantity  Share  Sites",
+        "------------------------------------",
+        "A       3.09       2.9  50.9%  2",
+        "B       2.90       2.8  49.1%  3",
+        "",
+        "Social cost 4.16. Sales in 4 of 4 markets, at a mean price of 1.41579.",
+    ]
+
+
+def test_existing_sites_and_opening_costs_are_shown(solve):
+    assert "Owner 11 3 2 66.7% Home (existing), Mid" in flat(solve(EXPANSION).stdout)
+
+
+def test_sites_go_by_label_and_by_id_too_where_labels_repeat(solve):
+    towns = "markets {\n id, name, x\n s1, Springfield, 0\n s2, Springfield, 5\n s3, Ogden, 9\n} label name\n"
+    text = towns + "distance euclidean(x) demand linear(alpha = 9, beta = 1) firm A { facilities 3 }"
+    assert "Springfield (s1), Springfield (s2), Ogden" in solve(text).stdout
+
+
+def test_names_are_neither_markup_nor_control_codes(solve):
+    assert AWKWARD_NAMES[3] in flat(solve(AWKWARD).stdout)
+    shown = solve(AWKWARD, names=["a", "b", "\x1b[31mred", ":smile:"]).stdout
+    assert "\\x1b[31mred, :smile:" in shown
+    assert "\x1b" not in shown
+
+
+def test_a_mixed_equilibrium_with_a_pure_one_ruled_out(solve):
+    outcome = solve(LINE)
+    assert outcome.code == 0
+    assert "A pure equilibrium is ruled out" in flat(outcome.stdout)
+    chances = re.findall(r"([\d.]+)% +(?:Left|Centre|Right)$", outcome.stdout, re.MULTILINE)
+    assert sum(map(float, chances)) == pytest.approx(200, abs=0.3)
+
+
+def test_a_mix_parts_the_sites_always_open_from_those_in_play():
+    game = locdsl.loads(RING)
+    result = locdsl.solve(game)
+    mixes = {"A": (Play(("1", "2"), 0.25), Play(("1", "3"), 0.75)), "B": (Play(("4",), 1.0),)}
+    firms = {
+        name: replace(firm, sites=None, mix=mixes[name]) for name, firm in result.equilibria[0].firms.items()
+    }
+    mixed = replace(
+        result, status="mixed", pure_exists=None, equilibria=(replace(result.equilibria[0], firms=firms),)
+    )
+    shown = flat(render(solved(game, mixed).blocks, width=100))
+    assert "was not found, but is not ruled out" in shown
+    assert re.search(r"Always open -+ A [^%]+% 1 B [^%]+% 4 ", shown)
+    assert re.search(r"Probability Site -+ A 75.0% 3 25.0% 2 ", shown)
+
+
+def test_a_proof_of_none_is_an_answer(solve):
+    outcome = solve(LINE, "--pure")
+    assert (outcome.code, outcome.stdout.splitlines()[0]) == (0, "No pure equilibrium")
+
+
+def test_a_cycle_is_undecided(solve):
+    outcome = solve(LINE, "--method", "best-response")
+    assert (outcome.code, outcome.stdout.splitlines()[0]) == (3, "Undecided")
+    assert "none is ruled out" in outcome.stdout
+    assert re.search(r"Step +Firm A +Firm B\n-+\n +1 +\w+ +\w+\n", outcome.stdout)
+
+
+def test_with_three_firms_the_least_regret_is_shown_as_no_equilibrium(solve):
+    outcome = solve(LINE + "firm Idle { facilities 1 production 100 }")
+    assert outcome.code == 3
+    assert "least regret, which is no equilibrium" in outcome.stdout
+    # By LINE_PAYOFFS the closest is Right against Centre, where 84 could be 85.75.
+    assert re.search(r"[AB] 1.75 85.75 close Right and open Left", flat(outcome.stdout))
+
+
+def test_all_ranks_the_equilibria_and_says_who_prefers_which(solve):
+    shown = flat(solve(TWO_TOWNS, "--all").stdout)
+    assert shown.startswith("All 2 pure equilibria")
+    assert "1 1 A 5 Near B 3 Away 2 2 A 6 Away B 2 Near" in shown
+    assert "A prefers equilibrium 2. B prefers equilibrium 1." in shown
+    assert re.search("Price of anarchy 2: .* Price of stability 1: ", shown)
+
+
+def test_a_long_list_is_capped(solve):
+    everywhere_alike = AWKWARD.replace("facilities 3", "facilities 1 transport 0")
+    shown = flat(solve(everywhere_alike, "--all", names=[f"t{n}" for n in range(25)]).stdout)
+    assert shown.startswith("All 25 pure equilibria")
+    assert "And 5 more" in shown
+    assert "Sole earns the same in each." in shown
+
+
+def test_json_is_the_only_thing_on_stdout_and_equals_the_file(solve, tmp_path, capfd):
+    outcome = solve(RING_AT_2_3, "--json", "--engine", "milp", "--out", tmp_path / "result.json")
+    assert outcome.json == json.loads((tmp_path / "result.json").read_text())
+    assert outcome.json["equilibria"][0]["firms"]["A"]["profit"] == pytest.approx(3.09)
+    assert capfd.readouterr().out == ""
+
+
+def test_options_reach_the_solver(solve):
+    options = "--set", "size=4", "--seed", "7", "--tolerance", "1e-4", "--method", "best-response"
+    result = solve(RING, "--json", *options).json
+    assert [result[key] for key in ("params", "seed", "tolerance")] == [{"size": 4}, 7, 1e-4]
+    assert result["method"] == "best-response"
+    assert solve(RING, "--time-limit", "1e-9").code == 3

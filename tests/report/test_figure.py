@@ -1,0 +1,89 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.path import Path as Polygon
+from PIL import Image
+from scipy.spatial.distance import pdist
+
+import locdsl
+from locdsl.game.model import Edge
+from locdsl.report import coast
+from locdsl.report.geometry import Box, geometry
+from locdsl.report.network_layout import place_nodes
+from tests.cli.runner import run
+from tests.report.games import AWKWARD, AWKWARD_NAMES, EXPANSION, LINE, RING, model_file, written
+
+
+def texts(svg):
+    return [node.text for node in ElementTree.parse(svg).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def test_a_png_is_fit_for_print_and_shows_both_firms(tmp_path):
+    with Image.open(written(tmp_path, RING, "map.png")) as image:
+        colours = {colour for _, colour in image.convert("RGB").getcolors(1 << 24)}
+        assert image.info["dpi"] == pytest.approx((300, 300), abs=0.1)
+        assert image.width > 2000
+    assert {(0, 114, 178), (230, 159, 0)} <= colours
+
+
+def test_names_stay_text_in_an_svg(tmp_path):
+    assert set(AWKWARD_NAMES) <= set(texts(written(tmp_path, AWKWARD, "map.svg")))
+
+
+def test_the_legend_explains_what_is_drawn(tmp_path):
+    shown = texts(written(tmp_path, EXPANSION, "map.svg"))
+    assert {"Supplied by Owner", "Supplied by Rival", "Facility", "Existing facility"} <= set(shown)
+    assert "Facility, sized by probability" in texts(written(tmp_path, LINE, "map.svg"))
+
+
+@pytest.mark.parametrize("suffix", [".svg", ".pdf"])
+def test_the_same_answer_gives_the_same_bytes(tmp_path, suffix):
+    first, second = (written(tmp_path, RING, name + suffix) for name in ("first", "second"))
+    assert first.read_bytes() == second.read_bytes()
+
+
+def test_without_the_extra_a_figure_is_refused_and_the_page_lacks_only_its_coast(tmp_path, monkeypatch):
+    monkeypatch.setattr("locdsl.report.formats.find_spec", lambda _: None)
+    monkeypatch.setattr("locdsl.report.coast.find_spec", lambda _: None)
+    model = model_file(tmp_path, AWKWARD)
+    figure, page = (run("solve", model, "--out", tmp_path / name) for name in ("map.png", "map.html"))
+    assert (figure.code, figure.stdout, page.code) == (2, "", 0)
+    assert 'pip install ".[plot]"' in figure.stderr
+    assert "no coastlines" in page.stderr
+
+
+@pytest.mark.parametrize(
+    ("view", "land", "sea"),
+    [
+        pytest.param(Box(-9, 3, 36, 44), (-3.7, 40.4), (-5, 45), id="Madrid, Biscay"),
+        pytest.param(Box(170, 192, -20, -10), (187.6, -13.6), (175, -15), id="Samoa, over the date line"),
+    ],
+)
+def test_land_lies_where_it_should(view, land, sea):
+    shapes = [Polygon(points) for points in coast.outlines(view).land]
+    assert any(shape.contains_point(land) for shape in shapes)
+    assert not any(shape.contains_point(sea) for shape in shapes)
+
+
+def test_a_map_over_the_date_line_stays_in_one_piece():
+    towns = "markets {\n id, lat, lon\n Suva, -18, 178\n Apia, -14, -172\n}\n"
+    game = locdsl.loads(towns + AWKWARD.split("\n", 2)[2].replace("people", "1").replace("3", "1"))
+    assert geometry(game).markets.tolist() == [[178, -18], [188, -14]]
+
+
+def test_a_triangle_of_roads_is_drawn_to_scale():
+    nodes = place_nodes([Edge("a", "b", 3), Edge("a", "c", 4), Edge("b", "c", 5)], "abc", None)
+    sides = pdist(list(nodes.values()))
+    assert sides / sides[0] == pytest.approx([1, 4 / 3, 5 / 3], rel=1e-3)
+
+
+def test_leaves_and_islands_of_a_network_do_not_coincide():
+    edges = [Edge("hub", leaf, 1) for leaf in "abcde"]
+    apart = pdist(list(place_nodes(edges, [*"abcde", "island"], None).values()))
+    assert apart.min() > apart.max() / 10
+
+
+def test_a_junction_lies_along_its_road():
+    nodes = place_nodes([Edge("a", "j", 1), Edge("j", "b", 3)], "ab", np.array([[0.0, 0], [8, 4]]))
+    assert nodes["j"] == pytest.approx([2, 1])

@@ -1,0 +1,146 @@
+"""The page in headless Chromium, with the network off."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.cli.runner import run
+from tests.report.games import (
+    AWKWARD,
+    AWKWARD_NAMES,
+    LINE,
+    NO_COORDINATES,
+    RING_AT_2_3,
+    SPAIN,
+    model_file,
+    written,
+)
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+BLUE, ORANGE = "rgb(0, 114, 178)", "rgb(230, 159, 0)"
+POINTS = "#map .scatterlayer .point"
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on the PATH")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file, and fails the test if the page raises an error or asks for anything else."""
+    page, troubles = browser.new_page(offline=True, viewport={"width": 1200, "height": 1600}), []
+    page.on("pageerror", troubles.append)
+    page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+    page.on("request", lambda request: request.is_navigation_request() or troubles.append(request.url))
+
+    def opened(path):
+        page.goto(path.as_uri())
+        if page.locator("#charts").count():
+            page.wait_for_selector("body.drawn")
+        return page
+
+    yield opened
+    page.close()
+    assert troubles == []
+
+
+def fills(page):
+    return page.locator(POINTS).evaluate_all("points => points.map(point => point.style.fill)")
+
+
+def hover_text(page, point):
+    box = page.locator(POINTS).nth(point).bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return page.locator("#map .hovertext")
+
+
+def labels(page):
+    return page.locator("#map .annotation-text").all_text_contents()
+
+
+def test_the_ring_is_drawn_as_a_network(tmp_path, visit):
+    page = visit(written(tmp_path, RING_AT_2_3, "ring.html"))
+    expect(page.locator("h1")).to_have_text("Pure equilibrium")
+    expect(page.locator("tbody tr").first.locator("td")).to_have_text(["A", "3.09", "2.9", "50.9%", "2"])
+    assert fills(page) == [BLUE, BLUE, ORANGE, ORANGE, BLUE, ORANGE]
+    assert sorted(labels(page)) == ["1", "1", "1.1", "1.2", "1.3", "2", "3", "4"]
+    expect(page.locator("#map .js-line")).to_have_count(4)
+    expect(page.locator("#rounds .scatterlayer .trace")).to_have_count(2)
+
+
+def test_hovering_gives_price_cost_and_the_rivals_cost(tmp_path, visit):
+    page = visit(written(tmp_path, RING_AT_2_3, "ring.html"))
+    expect(hover_text(page, 1)).to_have_text(
+        "1Supplier: A, from 2Quantity: 1Price: 2Cost: 1Rival's cost: 2.1"
+    )
+
+
+def test_the_switch_colours_by_price_and_back(tmp_path, visit):
+    page = visit(written(tmp_path, RING_AT_2_3, "ring.html"))
+    by_supplier = fills(page)
+    page.get_by_label("Price").check()
+    expect(page.locator("#map .colorbar")).to_contain_text("Price")
+    cheapest, _, _, dearest, *facilities = fills(page)
+    assert (cheapest, dearest, facilities) == ("rgb(68, 1, 84)", "rgb(253, 231, 37)", [BLUE, ORANGE])
+    page.get_by_label("Supplier").check()
+    assert fills(page) == by_supplier
+
+
+def test_spain_has_a_coast_and_zooms(tmp_path, visit):
+    (equilibrium,) = run("solve", SPAIN, "--json", "--out", tmp_path / "spain.html").json["equilibria"]
+    page = visit(tmp_path / "spain.html")
+    opened = sum(len(firm["sites"]) for firm in equilibrium["firms"].values())
+    expect(page.locator(POINTS)).to_have_count(len(equilibrium["markets"]) + opened)
+    expect(page.locator("footer")).to_contain_text("GSHHG")
+    assert page.locator("#map .js-fill").first.bounding_box()["width"] > 500
+
+    width = "(([left, right]) => right - left)(document.getElementById('map').layout.xaxis.range)"
+    before = page.evaluate(width)
+    with_zoom = "new Promise(done => document.getElementById('map').once('plotly_relayout', () => done()))"
+    page.evaluate(f"void (window.zoomed = {with_zoom})")
+    page.locator("#map").hover()
+    page.mouse.wheel(0, -300)
+    page.evaluate("window.zoomed")
+    assert page.evaluate(width) < before
+
+
+def test_a_mixed_answer_shows_each_sites_probability(tmp_path, visit):
+    result = run("solve", model_file(tmp_path, LINE), "--json", "--out", tmp_path / "line.html").json
+    page = visit(tmp_path / "line.html")
+    expect(page.locator("h1")).to_have_text("Mixed equilibrium")
+    for name, firm in result["equilibria"][0]["firms"].items():
+        for play in firm["mix"]:
+            (label,) = (label for label in labels(page) if label.startswith(play["sites"][0]))
+            assert f"{name} {play['probability']:.0%}" in label
+    expect(page.locator("#map .legend")).to_contain_text("Contested")
+    expect(hover_text(page, 0)).to_contain_text("Cheapest: A ")
+
+
+def test_with_no_equilibrium_nothing_is_coloured(tmp_path, visit):
+    page = visit(written(tmp_path, LINE, "line.html", "--pure"))
+    expect(page.locator("h1")).to_have_text("No pure equilibrium")
+    assert fills(page) == ["rgb(154, 160, 166)"] * 3
+
+
+def test_a_game_with_no_coordinates_gets_the_tables(tmp_path, visit):
+    page = visit(written(tmp_path, NO_COORDINATES, "tables.html"))
+    expect(page.locator("#map")).to_have_count(0)
+    last_market = page.locator("details tbody tr").last
+    expect(last_market).to_be_visible()
+    expect(last_market.locator("td")).to_have_text(["Lower", "Sole", "Upper", "1", "10", "4", "-"])
+
+
+def test_names_stay_text(tmp_path, visit):
+    page = visit(written(tmp_path, AWKWARD, "names.html"))
+    assert sorted(labels(page)) == sorted(AWKWARD_NAMES)
+    expect(page.locator("details tbody td:first-child")).to_have_text(list(AWKWARD_NAMES[::-1]))
+    expect(hover_text(page, 0)).to_contain_text(AWKWARD_NAMES[3])
+    assert page.evaluate("window.hacked") is None
+    expect(page.locator("a")).to_have_count(0)
