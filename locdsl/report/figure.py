@@ -21,6 +21,7 @@ from locdsl.report.text import number, one_line
 _WIDTH_INCHES, _DOTS_PER_INCH = 7.0, 300
 _POINTS_PER_PIXEL = 0.6
 _MOST_LABELS = 80
+_KEY_DIAMETER = 20
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "text.color": INK,
@@ -120,17 +121,16 @@ def _pin_style(colour: str, *, hollow: bool) -> dict[str, Any]:
 
 
 def _labels(axes: Axes, drawn: Scene) -> None:
-    """Try each label on each side of its place, and keep the first that fits and covers no label or pin."""
+    """Put each label on the first side of its place where it fits and covers no other label or place."""
     scale = _POINTS_PER_PIXEL * axes.figure.dpi / 72
     taken = []
-    for pin in drawn.pins:
-        x, y = axes.transData.transform(drawn.geometry.sites[pin.facility.site])
-        half_width = 0.45 * pin.size * scale
-        taken.append(Bbox.from_extents(x - half_width, y, x + half_width, y + 0.9 * pin.reach * scale))
+    for label in drawn.labels:
+        reach = scale * np.array([[-label.aside, -label.below], [label.aside, label.above]])
+        taken.append(Bbox(axes.transData.transform((label.x, label.y)) + 0.8 * reach))
     for label in drawn.labels[:_MOST_LABELS]:
         for offset, across, up in _sides(label):
             text = axes.annotate(label.text, (label.x, label.y), offset, textcoords="offset points")
-            text.set(ha=across, va=up, size=7, weight="bold" if label.height else "normal")
+            text.set(ha=across, va=up, size=7, weight="bold" if label.is_facility else "normal")
             box = text.get_window_extent()
             if all(axes.bbox.contains(*corner) for corner in box.corners()) and not box.count_overlaps(taken):
                 taken.append(box)
@@ -140,12 +140,12 @@ def _labels(axes: Axes, drawn: Scene) -> None:
 
 
 def _sides(label: Label) -> list[tuple[tuple[float, float], str, str]]:
-    aside = max(label.clearance, label.height / 2) * _POINTS_PER_PIXEL + 2
+    aside = label.aside * _POINTS_PER_PIXEL + 2
     return [
-        ((0, -label.clearance * _POINTS_PER_PIXEL - 2), "center", "top"),
+        ((0, -label.below * _POINTS_PER_PIXEL - 2), "center", "top"),
         ((aside, 0), "left", "center"),
         ((-aside, 0), "right", "center"),
-        ((0, max(label.clearance, label.height) * _POINTS_PER_PIXEL + 2), "center", "bottom"),
+        ((0, label.above * _POINTS_PER_PIXEL + 2), "center", "bottom"),
     ]
 
 
@@ -167,7 +167,8 @@ def _legend(axes: Axes, drawn: Scene) -> None:
     if len(drawn.idle_sites):
         entries.append((Line2D([], [], **_IDLE), "Unused site"))
     if drawn.quantities.any():
-        quantity = float(f"{drawn.quantities.max() / 2:.1g}")
+        fitting = drawn.quantities.max() * min(1, _KEY_DIAMETER / drawn.diameters.max()) ** 2
+        quantity = float(f"{fitting:.1g}")
         diameter = market_diameters(np.array([quantity]), drawn.quantities)[0]
         entries.append((dot(diameter, "white"), f"Quantity {number(quantity)}"))
 

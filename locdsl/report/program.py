@@ -5,7 +5,6 @@ from __future__ import annotations
 import errno
 import json
 import re
-import shutil
 import tempfile
 import unicodedata
 from collections.abc import Iterator
@@ -14,11 +13,15 @@ from typing import TYPE_CHECKING
 
 import highspy
 
+from locdsl.errors import fault
 from locdsl.game.model import Game, Profile
 
 if TYPE_CHECKING:
     import linopy
 
+_INFINITE = 1e20
+# HiGHS always writes these headings, and GLPK takes the second for a variable.
+_EMPTY_SECTIONS = ("gen\n", "semi\n")
 _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 # Some readers stop at 255 characters a line.
 _LONGEST_NAME, _LONGEST_COMMENT = 40, 200
@@ -28,6 +31,9 @@ def write_program(
     model: linopy.Model, loaded: highspy.Highs, game: Game, firm: int, profile: Profile, path: Path
 ) -> None:
     """`loaded` holds `model`, with a column for each variable's label."""
+    if abs(model.matrices.c).max() >= _INFINITE:
+        cause = f"a profit or cost reaches {_INFINITE:g}, which MILP solvers read as infinite"
+        raise fault(cause, "state the model in larger units")
     for name, variable in model.variables.items():
         for number, label in enumerate(variable.labels.values.ravel().tolist()):
             is_site = name == "open"
@@ -50,7 +56,7 @@ def write_program(
         for line in _preamble(game, firm, profile):
             stream.write(f"{_COMMENT_MARKS[suffix]} {line[:_LONGEST_COMMENT]}\n")
         with body.open(encoding="ascii") as written:
-            shutil.copyfileobj(written, stream)
+            stream.writelines(line for line in written if line not in _EMPTY_SECTIONS)
 
 
 def _open(game: Game, site: int) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.game.model import Floats, Indices
+from locdsl.game.model import Floats, Game, Indices
 from locdsl.game.payoff import Payoffs
 from locdsl.report import coast
 from locdsl.report.answer import Answer
@@ -49,19 +49,17 @@ class Pin(NamedTuple):
     standoff: float
     """Pixels from the site to the tip. On a sparse map a pin stands on the rim of its market."""
 
-    @property
-    def reach(self) -> float:
-        return self.standoff + self.size
-
 
 class Label(NamedTuple):
+    """A name for a place, with the pixels that the place's circle and pins take up on each side."""
+
     text: str
     x: float
     y: float
-    clearance: float
-    """The radius in pixels of the market beneath it."""
-    height: float = 0.0
-    """How far pins reach above it, in pixels."""
+    below: float = 0.0
+    aside: float = 0.0
+    above: float = 0.0
+    is_facility: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,7 +95,6 @@ def scene(answer: Answer) -> Scene:
     pins = _pins(facilities(game, answer.outcomes[0] if answer.outcomes else None), where, radius)
     taken = {*radius, *(_point(where.sites[pin.facility.site]) for pin in pins)}
     chances = _chances(answer)
-    few_edges = game.edges if len(game.edges) <= FEW else ()
     return Scene(
         geometry=where,
         outlines=coast.outlines(where.view) if where.on_globe else None,
@@ -108,10 +105,7 @@ def scene(answer: Answer) -> Scene:
         pins=pins,
         idle_sites=where.sites[[_point(point) not in taken for point in where.sites]],
         labels=_labels(answer, where, pins, radius),
-        edge_labels=[
-            Label(number(edge.length), x, y, 0)
-            for edge, (x, y) in zip(few_edges, where.edges.mean(axis=1).tolist(), strict=False)
-        ],
+        edge_labels=_edge_labels(game, where),
     )
 
 
@@ -199,12 +193,27 @@ def _labels(answer: Answer, where: Geometry, pins: list[Pin], radius: Mapping[Po
             if (chance := pin.facility.probability) < 1
         ]
         text = one_line(names.site[game.site_ids[site]]) + ("\n" + ", ".join(odds) if odds else "")
-        labels.append(Label(text, x, y, radius.get((x, y), 0), max(pin.reach for pin in here)))
-    labels.sort(key=lambda label: ("\n" not in label.text, -label.clearance))
+        rim, pin = radius.get((x, y), 0), max(here, key=lambda pin: pin.size)
+        aside, above = max(rim, pin.size / 2), max(rim, pin.standoff + pin.size)
+        labels.append(Label(text, x, y, rim, aside, above, is_facility=True))
+    labels.sort(key=lambda label: ("\n" not in label.text, -label.below))
 
     if where.is_sparse:
         named = {(label.x, label.y) for label in labels}
         for market_id, (x, y) in zip(game.market_ids, where.markets.tolist(), strict=True):
             if (x, y) not in named:
-                labels.append(Label(one_line(names.market[market_id]), x, y, radius[x, y]))
+                rim = radius[x, y]
+                labels.append(Label(one_line(names.market[market_id]), x, y, rim, rim, rim))
     return labels
+
+
+def _edge_labels(game: Game, where: Geometry) -> list[Label]:
+    """In a small network, the length of each edge that is drawn long enough to hold it."""
+    if len(game.edges) > FEW:
+        return []
+    shortest = 0.08 * np.ptp(where.points, axis=0).max()
+    return [
+        Label(number(edge.length), *_point(ends.mean(axis=0)))
+        for edge, ends in zip(game.edges, where.edges, strict=True)
+        if math.dist(*ends) > shortest
+    ]

@@ -6,22 +6,22 @@ const LINE_HEIGHT = 15;
 
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
-// Puts each label in view on the first side of its place where it covers no other label and no facility.
+// Puts each label in view on the first side of its place where it covers no other label or named place.
 function fittedLabels(plot, labels) {
   const { xaxis, yaxis } = plot._fullLayout;
   const inView = labels
     .map((label) => ({ ...label, across: xaxis.l2p(label.x), down: yaxis.l2p(label.y) }))
     .filter(({ across, down }) => across > 0 && across < xaxis._length && down > 0 && down < yaxis._length);
-  const taken = inView.map(({ across, down, height }) => ({
-    left: across - height * 0.4, right: across + height * 0.4, top: down - height, bottom: down,
+  const taken = inView.map(({ across, down, below, aside, above }) => ({
+    left: across - 0.8 * aside, right: across + 0.8 * aside, top: down - 0.8 * above, bottom: down + 0.8 * below,
   }));
-  return inView.slice(0, MOST_LABELS).flatMap(({ text, x, y, across, down, clearance, height }) => {
+  return inView.slice(0, MOST_LABELS).flatMap(({ text, x, y, across, down, below, aside, above, is_facility }) => {
     const lines = text.split("<br>");
     const halfWidth = 3.6 * Math.max(...lines.map((line) => line.length));
     const halfHeight = (LINE_HEIGHT * lines.length) / 2;
-    const aside = Math.max(clearance, height / 2) + halfWidth + 3;
-    const above = Math.max(clearance, height) + halfHeight + 1;
-    for (const [right, lower] of [[0, clearance + halfHeight + 1], [aside, 0], [-aside, 0], [0, -above]]) {
+    const beside = aside + halfWidth + 3;
+    const sides = [[0, below + halfHeight + 1], [beside, 0], [-beside, 0], [0, -above - halfHeight - 1]];
+    for (const [right, lower] of sides) {
       const box = {
         left: across + right - halfWidth, right: across + right + halfWidth,
         top: down + lower - halfHeight, bottom: down + lower + halfHeight,
@@ -29,7 +29,7 @@ function fittedLabels(plot, labels) {
       const fits = box.left >= 0 && box.right <= xaxis._length && box.top >= 0 && box.bottom <= yaxis._length;
       if (fits && !taken.some((other) => overlap(box, other))) {
         taken.push(box);
-        const font = { size: 12, weight: height ? 600 : 400 };
+        const font = { size: 12, weight: is_facility ? 600 : 400 };
         return [{ text, x, y, xshift: right, yshift: -lower, font, showarrow: false }];
       }
     }
