@@ -20,6 +20,7 @@ def dataset(
     markets: Rows, sites: Rows, metric: str, distances: Distances, demand: Demand, plans: Sequence[FirmPlan]
 ) -> xr.Dataset:
     # Imported late, so that a broken model is reported without the wait.
+    import pandas as pd
     import xarray as xr
 
     def by_firm(name: str) -> Any:
@@ -30,15 +31,16 @@ def dataset(
     variables |= {name: ("firm", by_firm(name)) for name in ("facilities", "at_most", "budget")}
     for name in ("production", "opening", "allowed", "existing"):
         variables[name] = (("firm", "site"), by_firm(name))
-    variables["site_label"] = ("site", _text(sites.labels))
-    variables["market_label"] = ("market", _text(markets.labels))
+    variables["site_label"] = ("site", np.array(sites.labels, dtype=object))
+    variables["market_label"] = ("market", np.array(markets.labels, dtype=object))
     labels = {"firm": [plan.name for plan in plans], "site": sites.ids, "market": markets.ids}
     if points := distances.points:
         variables["site_point"] = (("site", "axis"), points.sites)
         variables["market_point"] = (("market", "axis"), points.markets)
         labels["axis"] = points.axes
-    return xr.Dataset(variables, {name: _text(ids) for name, ids in labels.items()}, {"metric": metric})
-
-
-def _text(texts: Sequence[str]) -> Any:
-    return np.array(texts, dtype=object)
+    # Given a plain array, xarray imports Dask and SciPy to see if it is theirs, which doubles the start-up.
+    return xr.Dataset(
+        {name: xr.Variable(dims, values, fastpath=True) for name, (dims, values) in variables.items()},
+        {name: pd.Index(ids, dtype=object) for name, ids in labels.items()},
+        {"metric": metric},
+    )

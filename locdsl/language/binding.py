@@ -129,6 +129,7 @@ class Binder:
 
     def _comparison(self, comparison: syntax.Comparison) -> terms.Term:
         sides = (comparison.left, comparison.right)
+        self._refuse_unquoted_text(*sides)
         kinds = {self.kind(side) for side in sides}
         equality = comparison.operator in ("==", "!=")
         if Kind.TEXT in kinds and kinds & {Kind.NUMBER, Kind.TRUTH}:
@@ -183,12 +184,22 @@ class Binder:
         column = self._table_column(expression)
         return column is not None and column.rows.holds_quantities(column.header)
 
+    def _refuse_unquoted_text(self, subject: syntax.Expression, word: syntax.Expression) -> None:
+        """In `region == coast`, the name that nothing bears is one of the column's values."""
+        if not isinstance(word, syntax.Reference):
+            return
+        meaning = Faults().attempt(self._scope.resolve, word)
+        if (
+            meaning is None
+            and (column := self._table_column(subject))
+            and word.name in column.rows.texts(column.header)
+        ):
+            cure = f'if it is text, put it in double quotes: "{word.name}"'
+            raise fault(f"no column or param {code(word.name)}", cure, word.place)
+
     def _warn_of_near_miss(self, subject: syntax.Expression, text: float | str, place: Place) -> None:
         column = self._table_column(subject)
-        if column is None or not isinstance(text, str):
-            return
-        values = column.rows.whole(column.header, Reading.TEXT_OR_BLANK)
-        if values is not None and (close := near_miss(text, values.tolist())):
+        if column and isinstance(text, str) and (close := near_miss(text, column.rows.texts(column.header))):
             cause = f"no row has {code(text)} in column {code(column.header)}"
             self._scope.notes.append(Diagnostic(cause, f"did you mean {code(close)}?", place, "warning"))
 

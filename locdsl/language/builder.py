@@ -126,6 +126,7 @@ class Builder:
             return None
         table = self._table("distance", statement)
         return self._store.kept(
+            "link",
             self._key(statement, table),
             lambda: filtered(Rows(table, key=()), "link", statement.clauses, self._scope, statement.place),
             lambda rows: 8 * len(rows),
@@ -146,7 +147,8 @@ class Builder:
         rows = origin if isinstance(origin, Rows) else Rows(origin)
         clauses, place = (statement.clauses, statement.place) if statement else ((), self._place)
         return self._store.kept(
-            (owner, self._key(statement, origin)),
+            owner,
+            self._key(statement, origin),
             lambda: select(rows, owner, clauses, self._scope, place),
             lambda kept: _BYTES_A_ROW * len(kept),
         )
@@ -182,7 +184,9 @@ class Builder:
             )
 
         try:
-            return self._store.kept((markets, sites, links), compute, lambda kept: kept.matrix.nbytes)
+            return self._store.kept(
+                "distances", (markets, sites, links), compute, lambda kept: kept.matrix.nbytes
+            )
         except MemoryError:
             raise too_many_pairs(
                 len(markets), len(sites), "more memory than is free", statement.place

@@ -28,7 +28,7 @@ def describe_position(scope: Scope, frame: Frame, at: Sequence[int], count: int 
     if scope.is_transport:
         market, site = frame.rows["market"].flat[at[0]], frame.rows["site"].flat[at[1]]
         origin = scope.tables["site"].describe("site", int(site))
-        return f" from {origin} to {scope.tables['market'].describe('market', int(market))}"
+        return f" on the way from {origin} to {scope.tables['market'].describe('market', int(market))}"
     if scope.bare is None:
         return ""
     more = f", and {counted(count - 1, 'more row')}" if count > 1 else ""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -108,7 +108,10 @@ def build_firm(firm: syntax.Firm, markets: Rows, sites: Rows, index: SiteIndex, 
     faults.stop_if_any()
 
     if "sites" in lines and plan.facilities and not plan.allowed.any() and not plan.existing.any():
-        raise leaves_nothing(lines["sites"], sites, "site", at_site)
+        nothing = leaves_nothing(lines["sites"], sites, "site", at_site)
+        if not plan.at_most:
+            raise nothing
+        scope.notes.append(replace(nothing.diagnostics[0], severity="warning"))
     _check_feasible(plan)
     return plan
 

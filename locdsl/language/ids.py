@@ -37,7 +37,7 @@ def near_miss(text: str, known: Collection[str]) -> str | None:
         return loose[loosely(text)]
     if len(loose) > _MOST_TO_SEARCH or as_number(text) is not None:
         return None
-    return next((loose[close] for close in get_close_matches(loosely(text), loose, 1, 0.75)), None)
+    return next((loose[close] for close in get_close_matches(loosely(text), loose, 1, 0.7)), None)
 
 
 def id_suggestion(text: str, ids: Collection[str]) -> str:

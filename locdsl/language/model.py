@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -63,7 +64,7 @@ class Model:
     @property
     def digest(self) -> str:
         """Of the model's text and its files' bytes. Sweep files store it, so the recipe must never change."""
-        digest = hashlib.sha256(self._source.text.encode(errors="replace"))
+        digest = hashlib.sha256(self._source.text.encode())
         for file in self._files().values():
             digest.update(hashlib.sha256(file.content).digest())
         return f"sha256:{digest.hexdigest()}"
@@ -114,7 +115,11 @@ class Model:
         return files
 
     def _polished(self, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-        shown = capped(diagnostics)
+        def line(diagnostic: Diagnostic) -> float:
+            place = diagnostic.place
+            return place.line or 0 if place and place.file == self._source.file else math.inf
+
+        shown = capped(sorted(diagnostics, key=line))
         for table in self._tables():
             if isinstance(table, syntax.Inline):
                 shown = [point_at_cell(self._source, table, diagnostic) for diagnostic in shown]

@@ -7,9 +7,10 @@ import re
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from lark import Lark, Token, Tree
-from lark.exceptions import UnexpectedInput
+from lark.exceptions import UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternRE, PatternStr, TerminalDef
 from lark.utils import TextSlice
 
@@ -23,8 +24,8 @@ from locdsl.version import VERSION
 
 _STATEMENT_START = re.compile(rf"^(?:{'|'.join(STATEMENTS)}) +(?![ ,*/+=<>^)-])", re.MULTILINE)
 
-# Rules that stand between the root and an outermost expression, or between an innermost one and its token.
-_FRAME_DEPTH = 5
+# The most rules that stand above an outermost expression and below an innermost one.
+_FRAME_DEPTH = 6
 
 
 def parse(source: Source) -> tuple[Statement, ...]:
@@ -34,9 +35,11 @@ def parse(source: Source) -> tuple[Statement, ...]:
         tokens: list[Token] = []
         try:
             tree = _parse_from(source, start, tokens)
-        except _StuckError as stuck:
-            faults.append(explain(source, stuck.position, tokens, stuck.expected))
-            following = _STATEMENT_START.search(source.text, max(stuck.position, start + 1))
+        except UnexpectedInput as error:
+            at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
+            position = len(source.text) if at_end else error.pos_in_stream or 0
+            faults.append(explain(source, position, tokens, _expected_after(tokens)))
+            following = _STATEMENT_START.search(source.text, max(position, start + 1))
             start = following.start() if following else None
         else:
             if not faults:
@@ -56,30 +59,25 @@ def grammar() -> Lark:
     )
 
 
-class _StuckError(Exception):
-    def __init__(self, position: int, expected: set[str]) -> None:
-        self.position, self.expected = position, expected
-
-
 def _parse_from(source: Source, start: int, tokens: list[Token]) -> Tree[Token]:
     """Adds each token that the grammar accepts to `tokens`."""
-    parser = grammar().parse_interactive(TextSlice(source.text, start, len(source.text)))
-    position = start
-    try:
-        for token in parser.lexer_thread.lex(parser.parser_state):  # type: ignore[no-untyped-call]
-            position = token.start_pos
-            if len(tokens) == limits.MODEL_TOKENS:
-                cause = f"the model has more than {limits.MODEL_TOKENS:,} words and signs outside its tables"
-                raise fault(cause, "move the data into a table", source.place(position, token.end_pos))
-            parser.feed_token(token)
-            tokens.append(token)
-        position = len(source.text)
-        tree: Tree[Token] = parser.feed_eof()  # type: ignore[no-untyped-call]
-    except UnexpectedInput as error:
-        if position < len(source.text):
-            position = error.pos_in_stream or 0
-        raise _StuckError(position, parser.accepts()) from None  # type: ignore[no-untyped-call]
+    parser: Any = grammar().parse_interactive(TextSlice(source.text, start, len(source.text)))
+    for token in parser.lexer_thread.lex(parser.parser_state):
+        if len(tokens) == limits.MODEL_TOKENS:
+            cause = f"the model has more than {limits.MODEL_TOKENS:,} words and signs outside its tables"
+            raise fault(cause, "move the data into a table", source.place(token.start_pos, token.end_pos))
+        parser.feed_token(token)
+        tokens.append(token)
+    tree: Tree[Token] = parser.feed_eof()
     return tree
+
+
+def _expected_after(tokens: list[Token]) -> set[str]:
+    """From a fresh parser: the one that failed has closed rules that another token would have continued."""
+    parser: Any = grammar().parse_interactive("")
+    for token in tokens:
+        parser.feed_token(token)
+    return set(parser.accepts())
 
 
 def _statements(source: Source, tree: Tree[Token]) -> tuple[Statement, ...]:

@@ -69,6 +69,11 @@ class Rows:
                 self._whole[header, reading] = None
         return self._whole[header, reading]
 
+    def texts(self, header: str) -> list[str]:
+        """The column for use in a message, or nothing if it cannot be read."""
+        cells = self.whole(header, Reading.TEXT_OR_BLANK)
+        return [] if cells is None else list(cells)
+
     def column(self, owner: str, name: str, header: str, reading: Reading) -> Column:
         if (values := self.whole(header, reading)) is not None:
             return Column(owner, name, values)
@@ -83,6 +88,11 @@ class Rows:
                     unread[rows] = False
 
         return Column(owner, name, some, read)
+
+
+def row_word(table: Table) -> str:
+    """What `table.rows` counts."""
+    return "line" if table.place(0).row is None else "row"
 
 
 def _read(table: Table, header: str, reading: Reading) -> NDArray[Any]:

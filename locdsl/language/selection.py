@@ -15,7 +15,7 @@ from locdsl.language.evaluation import condition, numbers, whole_number
 from locdsl.language.faults import Faults
 from locdsl.language.ids import as_typed
 from locdsl.language.outline import once
-from locdsl.language.rows import Reading, Rows
+from locdsl.language.rows import Rows, row_word
 from locdsl.language.scope import Scope
 from locdsl.language.wording import code, counted, listed
 
@@ -77,10 +77,8 @@ def what_names_hold(clause: syntax.Node, rows: Rows, scope: Scope) -> str:
     for name in sorted(syntax.names_in(clause)):
         if (value := scope.params.get(name)) is not None:
             hints.append(f"{code(name)} is {code(as_typed(value))}")
-        elif (header := rows.table.find(name)) and (
-            cells := rows.whole(header, Reading.TEXT_OR_BLANK)
-        ) is not None:
-            held = listed(code(cell) if cell else "blanks" for cell in dict.fromkeys(cells.tolist()))
+        elif (header := rows.table.find(name)) and (cells := rows.texts(header)):
+            held = listed(code(cell) if cell else "blanks" for cell in dict.fromkeys(cells))
             hints.append(f"{code(name)} holds {held}")
     return f" ({'; '.join(hints[:3])})" if hints else ""
 
@@ -108,6 +106,20 @@ def _ids(rows: Rows) -> list[str]:
     return list(map("/".join, zip(*parts, strict=True)))
 
 
+def _unique_key(rows: Rows, ids: list[str], column: str | None) -> str | None:
+    """The key with one more column, if one of the first few would tell the rows apart."""
+    for other in filter(str.isidentifier, rows.table.columns[:20]):
+        texts = rows.texts(other)
+        if (
+            column
+            and column.isidentifier()
+            and all(texts)
+            and len(set(zip(ids, texts, strict=False))) == len(ids)
+        ):
+            return f"{column}, {other}"
+    return None
+
+
 def _refuse_repeats(rows: Rows, ids: list[str], owner: str) -> None:
     if len(set(ids)) == len(ids):
         return
@@ -116,10 +128,12 @@ def _refuse_repeats(rows: Rows, ids: list[str], owner: str) -> None:
     for index, one in enumerate(ids):
         if one in lines:
             lines[one].append(index)
-    word = "lines" if table.place(0).row is None else "rows"
+    word = row_word(table)
     numbered = table.rows.tolist()
-    shown = (f"{code(one)} ({word} {listed(str(numbered[i]) for i in at)})" for one, at in lines.items())
+    shown = (f"{code(one)} ({word}s {listed(str(numbered[i]) for i in at)})" for one, at in lines.items())
     cause = f"{counted(len(lines), f'{owner} id is', f'{owner} ids are')} repeated: {listed(shown)}"
-    cure = "name columns that tell the rows apart, as in `key name, state`, or number the rows with `key row`"
     column = table.columns[rows.key[0]] if isinstance(rows.key[0], int) else rows.key[0]
+    example = _unique_key(rows, ids, column) if len(rows.key) == 1 else None
+    cure = f"name columns that tell the rows apart, as in `key {example or 'name, state'}`, "
+    cure += "or number the rows with `key row`"
     raise fault(cause, cure, table.place(next(iter(lines.values()))[1], column))

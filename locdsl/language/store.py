@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,7 +21,7 @@ from locdsl.tables.table import Table
 
 T = TypeVar("T")
 
-_KEPT_BYTES = 300_000_000
+_KEPT_BYTES = 200_000_000
 _KEPT_RESULTS = 64
 
 
@@ -31,7 +32,7 @@ class Store:
         self.folder, self.files = folder, dict(files)
         self._source = source
         self._tables: dict[Hashable, Table] = {}
-        self._results: dict[Hashable, tuple[Any, int]] = {}
+        self._results: dict[str, dict[Hashable, tuple[Any, int]]] = defaultdict(dict)
 
     def file(self, node: syntax.File) -> File:
         if node.path not in self.files:
@@ -51,20 +52,17 @@ class Store:
                 self._tables[key] = read_table(self.file(node), _options(node))
         return self._tables[key]
 
-    def kept(self, key: Hashable, compute: Callable[[], T], size: Callable[[T], int]) -> T:
-        """The result under `key`. Those that were used longest ago make room; the newest always stays."""
-        if key not in self._results:
-            self._make_room()
+    def kept(self, kind: str, key: Hashable, compute: Callable[[], T], size: Callable[[T], int]) -> T:
+        """The result under `key`. Of each kind the newest stays, and the longest unused make room for it."""
+        results = self._results[kind]
+        if key not in results:
+            while len(results) >= _KEPT_RESULTS or sum(held for _, held in results.values()) > _KEPT_BYTES:
+                del results[next(iter(results))]
             result = compute()
-            self._results[key] = result, size(result)
-        self._results[key] = self._results.pop(key)
-        kept: T = self._results[key][0]
+            results[key] = result, size(result)
+        results[key] = results.pop(key)
+        kept: T = results[key][0]
         return kept
-
-    def _make_room(self) -> None:
-        results = self._results
-        while len(results) >= _KEPT_RESULTS or sum(size for _, size in results.values()) > _KEPT_BYTES:
-            del results[next(iter(results))]
 
 
 def given_table(role: str, given: object) -> Table:

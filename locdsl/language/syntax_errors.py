@@ -14,7 +14,7 @@ from locdsl.language.source import Source
 from locdsl.language.wording import code, listed
 
 STATEMENTS = ("param", "markets", "candidates", "distance", "demand", "firm", "start", "expect")
-_FIRM_LINES = ("facilities", "production", "transport", "sites", "existing", "opening", "budget")
+FIRM_LINES = ("facilities", "production", "transport", "sites", "existing", "opening", "budget")
 
 _OPERATORS = {"PLUS", "MINUS", "STAR", "SLASH", "CIRCUMFLEX", "COMPARE", "AND", "OR", "IN", "DOT"}
 _SIGNS = {"LPAR": "(", "RPAR": ")", "LSQB": "[", "RSQB": "]", "LBRACE": "{", "RBRACE": "}"}
@@ -71,7 +71,7 @@ def explain(source: Source, position: int, before: Sequence[Token], expected: se
         cure = "remove it; a model is a plain text file"
         return Diagnostic(f"the model holds the character U+{ord(found):04X} ({name})", cure, place)
     cause = f"expected {_choices(expected)}, but found {code(found.strip('`'))}"
-    return Diagnostic(cause, _cure(found, source.text[position:][:2], before, expected), place)
+    return Diagnostic(cause, _cure(found, place, before, expected), place)
 
 
 def curly_quote(quote: str, place: Place) -> Diagnostic:
@@ -79,31 +79,34 @@ def curly_quote(quote: str, place: Place) -> Diagnostic:
     return Diagnostic(f"`{quote}` is a curly quote", cure, place)
 
 
-def _cure(found: str, ahead: str, before: Sequence[Token], expected: set[str]) -> str:
+def _cure(found: str, place: Place, before: Sequence[Token], expected: set[str]) -> str:
     last = before[-1] if before else Token("", "")
-    after_value = "STAR" in expected or last.type in ("NUMBER", "NAME")
+    line, offset = place.source or "", (place.column or 1) - 1
+    ahead, starts_line = line[offset:], not line[:offset].strip()
     opener = _unclosed(before)
     if found in _HABITS:
         return _HABITS[found]
-    if ahead == "//" or (found in "/*" and last == "/"):
+    if ahead.startswith(("//", "/*")) or (found in "/*" and last == "/"):
         return "start a comment with `#`"
     if found == "*" and last == "*":
         return "write a power with `^`"
     if found == "==" and "EQUAL" in expected:
         return "write a single `=` here"
     if found == "=" and "EQUAL" not in expected:
-        if last.type.lower() in _FIRM_LINES:
+        if last.type.lower() in FIRM_LINES:
             return f"leave out the `=`, as in `{last} 2`"
-        if after_value:
+        if "COMPARE" in expected:
             return "compare with `==`"
     if found in ("<", ">", "<=", ">=") and "AND" in expected:
         return "join two comparisons with `and`, as in `1 < x and x < 5`"
-    if last.type == "NUMBER" and re.fullmatch(",[0-9]", ahead):
+    if last.type == "NUMBER" and re.match(",[0-9]", ahead):
         return "write numbers with a decimal point and no thousands separator, as in 1234.5"
-    if found in STATEMENTS and opener:
+    if found in STATEMENTS and opener and (starts_line or found != "distance"):
         return f"close the `{opener}` on line {opener.line} first"
-    if found in _FIRM_LINES and "FIRM" in expected:
-        return "put this line inside `firm NAME { … }`"
+    if found in FIRM_LINES and "FIRM" in expected:
+        return "put this line inside the braces of a firm"
+    if "PARAM" in expected and starts_line and re.match(r"\w+ *=(?!=)", ahead):
+        return f"declare it with `param {found} = …`"
     if found.isidentifier() and (close := get_close_matches(found.lower(), _keywords(expected), 1, 0.7)):
         return f"did you mean `{close[0]}`?"
     if last.type == "FROM":
@@ -114,14 +117,13 @@ def _cure(found: str, ahead: str, before: Sequence[Token], expected: set[str]) -
         return "put the list in square brackets, as in `[a, b]`"
     if found[0].isdigit() and not found.isdigit() and "NUMBER" in expected:
         return "write a number such as 1234.5 or 1e6, with `*` before a name that it multiplies"
-    if last.type == "NAME" and found.isidentifier() and "FIRM" in expected and not opener:
-        return "put a column whose name has spaces in backticks, or an operator between two values"
-    if "STAR" in expected and (found[0].isalnum() or found[0] in '("'):
-        return "put an operator between two values, and a column whose name has spaces in backticks"
+    if not starts_line and found[0].isalnum() and ("STAR" in expected or last.type == "NAME"):
+        spaces = "a name with spaces in backticks"
+        return f"put an operator between two values, and {spaces}" if "STAR" in expected else f"put {spaces}"
     if "FIRM" in expected:
         return f"start a statement with {listed(map(code, STATEMENTS), 'or', limit=len(STATEMENTS))}"
     if "BUDGET" in expected:
-        return f"start a line of a firm with {listed(map(code, _FIRM_LINES), 'or', limit=len(_FIRM_LINES))}"
+        return f"start a line of a firm with {listed(map(code, FIRM_LINES), 'or', limit=len(FIRM_LINES))}"
     return f"write {_choices(expected)} here"
 
 

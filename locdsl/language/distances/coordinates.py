@@ -10,14 +10,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from locdsl.errors import InputError, fault
+from locdsl.errors import InputError, fault, suggestion
 from locdsl.game.model import Floats
 from locdsl.language.blocks import each_block
 from locdsl.language.distances.common import Distances, Points
 from locdsl.language.faults import Faults
 from locdsl.language.rows import Rows
 from locdsl.language.syntax import Distance
-from locdsl.language.wording import figure
+from locdsl.language.wording import code, figure
 
 EARTH_RADIUS = 6371.0
 
@@ -80,6 +80,11 @@ def _declared_points(statement: Distance, markets: Rows, sites: Rows) -> Points:
             cure = f"swap them: `haversine({axes[1]}, {axes[0]})`"
             raise fault("`haversine` takes the latitude first, so these columns look swapped", cure, place)
         axes = _GLOBE
+    for word in statement.columns:
+        if markets.table.find(word.text) and not sites.table.find(word.text):
+            cause = f"the markets have a column {code(word.text)}, but the candidates do not"
+            cure = f"both tables need the coordinates; {suggestion(word.text, sites.table.columns)}"
+            raise fault(cause, cure, word.place)
     faults = Faults()
     headers = [
         [faults.attempt(rows.header, word) or "" for word in statement.columns] for rows in (markets, sites)

@@ -11,7 +11,7 @@ from locdsl.game.model import Floats, Indices
 from locdsl.language.distances.common import Distances, check_coverage, lengths, three_headers
 from locdsl.language.distances.coordinates import points_for_maps
 from locdsl.language.faults import Faults
-from locdsl.language.rows import Rows
+from locdsl.language.rows import Rows, row_word
 from locdsl.language.syntax import Distance
 from locdsl.language.wording import code, counted, figure
 
@@ -33,7 +33,8 @@ def from_long_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows
         first, other = same[0], same[values[same] != values[same[0]]][0]
         cause = (
             f"the distance from {code(sites.ids[origin])} to {code(markets.ids[end])} is given twice: "
-            f"as {figure(values[other])} here, and as {figure(values[first])} at {table.place(first)}"
+            f"as {figure(values[other])} here, "
+            f"and as {figure(values[first])} in {row_word(table)} {table.rows[first]}"
         )
         raise fault(cause, "keep one row for each pair", table.place(other, value))
     return _finished(matrix, markets, sites, notes, statement.place)
@@ -78,13 +79,10 @@ def _coverage(
         layout = "name the column of sites first" if statement.columns else "give each site a row"
         if ends.keys().isdisjoint(markets.ids) or ends.keys() == set(sites.ids):
             raise fault("the matrix has its sites and its markets the wrong way round", layout, place)
-    faults, notes = Faults(), []
-    with faults.caught():
-        notes += check_coverage("market", markets.ids, ends, "matrix", lack, place)
-    with faults.caught():
-        notes += check_coverage("site", sites.ids, origins, "matrix", "row", place)
-    faults.stop_if_any()
-    return notes
+    return [
+        *check_coverage("market", markets.ids, ends, "matrix", lack, place),
+        *check_coverage("site", sites.ids, origins, "matrix", "row", place),
+    ]
 
 
 def _positions(ids: list[str], rows: Rows) -> Indices:
