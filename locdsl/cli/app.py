@@ -2,22 +2,26 @@
 
 import traceback
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from locdsl.cli.check import check
 from locdsl.cli.console import say, say_json, tell
+from locdsl.cli.evaluate import evaluate
 from locdsl.cli.exits import ExitCode
+from locdsl.cli.export import export
+from locdsl.cli.new import new
+from locdsl.cli.solve import solve
+from locdsl.cli.sweep import sweep
+from locdsl.cli.verify import verify
 from locdsl.errors import InputError, fault
 from locdsl.version import VERSION
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 
-for name in ("solve", "verify", "evaluate", "check", "sweep", "export", "new"):
-    if find_spec(f"locdsl.cli.{name}"):
-        app.command()(getattr(import_module(f"locdsl.cli.{name}"), name))
+for command in (solve, verify, evaluate, check, sweep, export, new):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -32,13 +36,16 @@ def _locdsl(
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Model, solve and verify competitive location games. To begin: locdsl new FOLDER"""
+    """Model, solve and verify competitive location games.
+
+    To begin, run `locdsl new FOLDER`.
+    """
 
 
 def run(arguments: Sequence[str]) -> int:
-    command = typer.main.get_command(app)
+    group = typer.main.get_command(app)
     try:
-        code = command.main(list(arguments) or ["--help"], prog_name="locdsl", standalone_mode=False)
+        code = group.main(list(arguments) or ["--help"], prog_name="locdsl", standalone_mode=False)
     except InputError as error:
         failure, code = error, ExitCode.BAD_INPUT
     except typer.TyperException as error:

@@ -81,14 +81,16 @@ def sites_by_firm(at: Iterable[str] | None) -> dict[str, list[str]]:
     }
 
 
-def load_game(path: Path, settings: Iterable[str] | None, outputs: Iterable[Path] = ()) -> Game:
+def load_game(
+    path: Path, settings: Iterable[str] | None, outputs: Iterable[Path] = (), *, every_claim: bool = False
+) -> Game:
     """Read a model with its `--set` values, pass on its notes, and see that no output would replace it."""
     params = assignments("--set", settings)
 
     from locdsl.language.model import Model
 
     model = Model.read(path)
-    game = model.build(params)
+    game = model.build(params, every_claim=every_claim)
     for output in outputs:
         if output.exists() and any(map(output.samefile, model.files)):
             raise fault(

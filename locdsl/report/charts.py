@@ -124,7 +124,7 @@ def _markets(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
     traces = []
     for group in drawn.groups:
         buys = drawn.quantities[group.markets].any()
-        marker = {"color": group.colour, "line": rim if buys else {"color": GREY, "width": 0.5}}
+        marker: Json = {"color": group.colour, "line": rim if buys else {"color": GREY, "width": 0.5}}
         traces.append(
             dots(group.markets, marker) | {"name": _text(group.name), "meta": "supplier" if buys else ""}
         )
