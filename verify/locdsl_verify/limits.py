@@ -1,0 +1,34 @@
+"""The sizes and times past which a claim is left undecided. docs/verify.md states each."""
+
+import math
+import time
+
+CHOICES = 10_000_000
+ENUMERATION_STEPS = 30_000_000_000
+MATRIX_CELLS = 50_000_000
+Z3_PAIRS = 200_000
+CENSUS_CHOICES = 2_000_000
+CENSUS_RIVAL_PROFILES = 30_000
+CENSUS_STEPS = 5_000_000_000
+MIX_PROFILES = 20_000
+
+# Up to here `auto` enumerates, which is quicker than starting the prover.
+QUICK_CHOICES = 200_000
+QUICK_STEPS = 300_000_000
+
+
+class UndecidedError(Exception):
+    """Neither a proof nor a refutation. The message says why."""
+
+
+class Deadline:
+    def __init__(self, seconds: float | None = None) -> None:
+        self._end = math.inf if seconds is None else time.monotonic() + seconds
+
+    @property
+    def left(self) -> float | None:
+        return None if self._end == math.inf else max(0.0, self._end - time.monotonic())
+
+    def check(self) -> None:
+        if self.left == 0:
+            raise UndecidedError("time ran out")

@@ -1,0 +1,112 @@
+"""What `verify` answers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from locdsl_verify.limits import UndecidedError
+
+Verdict = Literal["verified", "refuted", "undecided"]
+
+_REFUTATIONS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Deviation:
+    firm: str
+    sites: tuple[str, ...]
+    gain: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """One claim and what came of it. An `unchecked` claim stands beside the answer, and is no part of it."""
+
+    claim: str
+    verdict: Verdict | Literal["unchecked"]
+    detail: str
+    method: str | None = None
+    deviation: Deviation | None = None
+
+    def __str__(self) -> str:
+        return f"{self.claim}: {self.detail}"
+
+
+class RefutedError(Exception):
+    """The claim being checked is false. The message says how."""
+
+
+def require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise RefutedError(otherwise)
+
+
+def checked(claim: str, test: Callable[[], str], *, is_essential: bool = True) -> Check:
+    """Run a test that says what it proved, or raises `RefutedError` or `UndecidedError`."""
+    try:
+        return Check(claim, "verified", test())
+    except RefutedError as error:
+        return Check(claim, "refuted", str(error))
+    except UndecidedError as error:
+        return Check(claim, "undecided" if is_essential else "unchecked", str(error))
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    model: str
+    tolerance: float
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        verdicts = {check.verdict for check in self.checks}
+        return "refuted" if "refuted" in verdicts else "undecided" if "undecided" in verdicts else "verified"
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict == "verified"
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(check.method for check in self.checks if check.method))
+
+    @property
+    def unchecked(self) -> tuple[str, ...]:
+        return tuple(check.claim for check in self.checks if check.verdict == "unchecked")
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "verdict": self.verdict,
+            "tolerance": self.tolerance,
+            "methods": list(self.methods),
+            "unchecked": list(self.unchecked),
+            "notes": list(self.notes),
+            "checks": [asdict(check) for check in self.checks],
+        }
+
+    def lines(self, *, with_verified: bool = True) -> Iterator[str]:
+        refutations = 0
+        for check in self.checks:
+            refutations += check.verdict == "refuted"
+            if check.verdict == "refuted" and refutations > _REFUTATIONS_SHOWN:
+                continue
+            if with_verified or check.verdict != "verified":
+                yield f"  {check.verdict:<9}  {check}"
+        if refutations > _REFUTATIONS_SHOWN:
+            yield f"  refuted    and {refutations - _REFUTATIONS_SHOWN:,} more"
+        yield from (f"  note       {note}" for note in self.notes)
+
+    @property
+    def headline(self) -> str:
+        rest = f", except for {' and '.join(self.unchecked)}" if self.ok and self.unchecked else ""
+        return f"{self.model}: {self.verdict}{rest}"
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *self.lines()])
+
+    __repr__ = __str__

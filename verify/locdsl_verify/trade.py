@@ -1,0 +1,53 @@
+"""Who sells what in each market, in expectation."""
+
+from functools import cache
+
+import numpy as np
+
+from locdsl.game.model import Family, Floats, MixedProfile, Sites
+from locdsl_verify.ledger import Ledger, draws
+from locdsl_verify.profit import NEGLIGIBLE
+
+# The share of alpha that `alpha - beta * price` can lose to cancellation in another program.
+_CANCELLATION = 1e-14
+
+
+class Trade:
+    def __init__(self, ledger: Ledger, profile: MixedProfile) -> None:
+        self._ledger = ledger
+        curves, count = ledger.curves, len(ledger.game.market_ids)
+        self.quantity, self.revenue, self.cost, self.rival_cost = np.zeros((4, count))
+        self._sales: list[dict[Sites, Floats]] = [
+            {sites: np.zeros(count) for sites, _ in mix} for mix in profile
+        ]
+        for played, probability in draws(profile):
+            costs = [ledger.least_cost(firm, sites) for firm, sites in enumerate(played)]
+            cost, rival_cost = np.sort([*costs, np.full(count, np.inf)], axis=0)[:2]
+            sale = curves.sale(cost, rival_cost)
+            bought = probability * sale.quantity
+            for firm, sites in enumerate(played):
+                self._sales[firm][sites] += np.where(costs[firm] < rival_cost, bought, 0.0)
+            self.quantity += bought
+            self.revenue += bought * np.where(bought > 0, cost + sale.margin, 0.0)
+            self.cost += probability * cost
+            self.rival_cost += probability * rival_cost
+        self.sold = np.array([np.sum(list(sales.values()), axis=0) for sales in self._sales])
+        """Firm × market. Where firms tie, the market buys at cost and from nobody in particular."""
+        has_choke = np.isin(curves.family, (Family.LINEAR, Family.QUADRATIC))
+        self.noise: Floats = _CANCELLATION * curves.alpha * has_choke + NEGLIGIBLE
+        """Quantities that differ by less than this are the same."""
+        self.shipments = cache(self._shipments)
+
+    def _shipments(self, firm: int) -> tuple[dict[int, Floats], Floats]:
+        """The most that each site can ship, and the least that the busiest does. Ties may go either way."""
+        ledger, count = self._ledger, len(self.quantity)
+        most: dict[int, Floats] = {}
+        least: dict[int, Floats] = {}
+        for sites, sales in self._sales[firm].items():
+            running = ledger.running(firm, sites)
+            nearest = ledger.cost(firm, running) == ledger.least_cost(firm, sites)
+            alone = nearest.sum(axis=0) == 1
+            for site, serves in zip(running.tolist(), nearest, strict=True):
+                most[site] = most.get(site, np.zeros(count)) + sales * serves
+                least[site] = least.get(site, np.zeros(count)) + sales * (serves & alone)
+        return most, np.max([np.zeros(count), *least.values()], axis=0)
