@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from locdsl import limits
 from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
 from locdsl.language import syntax, terms
 from locdsl.language.faults import Faults
@@ -151,7 +152,7 @@ class Binder:
         if kind is Kind.TEXT or (kind is None and (None in numbers or not self._counts(subject))):
             members = [text for text, _ in items]
             term = self._term(subject, Kind.TEXT, blanks="" in members)
-            for word, member in zip(words[:100], members, strict=False):
+            for word, member in zip(words[: limits.FAULTS_SHOWN], members, strict=False):
                 self._warn_of_near_miss(subject, member, word.place)
         elif None in numbers:
             raise fault(

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.errors import InputError, Place, fault, suggestion
+from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
 from locdsl.game.model import Demand, Family, Floats, Indices, Mask
 from locdsl.language import syntax
 from locdsl.language.evaluation import condition, numbers, refuse
@@ -70,6 +71,10 @@ def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scop
         unmatched = unmatched & ~matches
         matched[matches] = position
         faults.attempt(_apply, statement, scope, matches, demand)
+    for before, after in pairwise(statements):
+        if before.where is None:
+            cause = f"no market gets this `demand`, since the one on line {before.place.line} takes them all"
+            scope.notes.append(Diagnostic(cause, "put the one with no `where` last", after.place, "warning"))
     if unmatched.any():
         faults.take(_unmatched(statements, markets, scope, unmatched).diagnostics)
     faults.stop_if_any()

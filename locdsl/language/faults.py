@@ -39,6 +39,10 @@ class Faults:
             return work(*args, **kwargs)
         return None
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._found) >= limits.FAULTS_SHOWN
+
     def error(self) -> InputError:
         return InputError(*self._found)
 

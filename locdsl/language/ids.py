@@ -30,13 +30,11 @@ def loosely(text: str) -> str:
 
 def near_miss(text: str, known: Collection[str]) -> str | None:
     """The known text that `text` was probably meant to be, unless it is itself known."""
-    if not text or text in known:
+    if not text or text in known or len(distinct := dict.fromkeys(known)) > _MOST_TO_SEARCH:
         return None
-    loose = {loosely(other): other for other in set(known)}
-    if loosely(text) in loose:
-        return loose[loosely(text)]
-    if len(loose) > _MOST_TO_SEARCH or as_number(text) is not None:
-        return None
+    loose = {loosely(other): other for other in distinct}
+    if loosely(text) in loose or as_number(text) is not None:
+        return loose.get(loosely(text))
     return next((loose[close] for close in get_close_matches(loosely(text), loose, 1, 0.7)), None)
 
 

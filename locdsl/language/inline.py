@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from locdsl import limits
 from locdsl.errors import Diagnostic, InputError, fault
 from locdsl.language.faults import Faults
 from locdsl.language.source import Source
@@ -27,6 +28,9 @@ class _Cell(NamedTuple):
 
 
 def read_inline(source: Source, inline: Inline) -> Table:
+    if inline.text.count(",") + inline.text.count("\n") > limits.INLINE_CELLS:
+        cause = f"this table is over the limit of {limits.INLINE_CELLS:,} cells"
+        raise fault(cause, 'move it to a file, and write `from "table.csv"`', inline.place)
     faults = Faults()
     rows: list[tuple[int, list[str]]] = []
     for line, start, end in _lines(inline):

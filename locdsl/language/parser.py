@@ -15,7 +15,7 @@ from lark.lexer import PatternRE, PatternStr, TerminalDef
 from lark.utils import TextSlice
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, Place, fault
+from locdsl.errors import Diagnostic, InputError, fault
 from locdsl.language.source import Source
 from locdsl.language.syntax import Statement
 from locdsl.language.syntax_errors import STATEMENTS, explain
@@ -62,7 +62,11 @@ def grammar() -> Lark:
 def _parse_from(source: Source, start: int, tokens: list[Token]) -> Tree[Token]:
     """Adds each token that the grammar accepts to `tokens`."""
     parser: Any = grammar().parse_interactive(TextSlice(source.text, start, len(source.text)))
+    brackets = 0
     for token in parser.lexer_thread.lex(parser.parser_state):
+        brackets += (token.type == "LPAR") - (token.type == "RPAR")
+        if brackets > limits.EXPRESSION_DEPTH + _FRAME_DEPTH:
+            raise _too_deep(source, token.start_pos)
         if len(tokens) == limits.MODEL_TOKENS:
             cause = f"the model has more than {limits.MODEL_TOKENS:,} words and signs outside its tables"
             raise fault(cause, "move the data into a table", source.place(token.start_pos, token.end_pos))
@@ -81,17 +85,19 @@ def _expected_after(tokens: list[Token]) -> set[str]:
 
 
 def _statements(source: Source, tree: Tree[Token]) -> tuple[Statement, ...]:
-    if place := _too_deep(source, tree):
-        cause = f"this expression is nested more than {limits.EXPRESSION_DEPTH} levels deep"
-        raise fault(cause, "give parts of it names with `param`, or put its values in a column", place)
-    return tuple(ToSyntax(source).convert(tree))
-
-
-def _too_deep(source: Source, tree: Tree[Token]) -> Place | None:
+    # Everything from here on walks expressions by recursion.
     level = [tree]
     for _ in range(limits.EXPRESSION_DEPTH + _FRAME_DEPTH):
         level = [child for parent in level for child in parent.children if isinstance(child, Tree)]
-    return source.place(level[0].meta.start_pos, level[0].meta.start_pos + 1) if level else None
+    if level:
+        raise _too_deep(source, level[0].meta.start_pos)
+    return tuple(ToSyntax(source).convert(tree))
+
+
+def _too_deep(source: Source, position: int) -> InputError:
+    cause = f"this expression is nested more than {limits.EXPRESSION_DEPTH} levels deep"
+    cure = "give parts of it names with `param`, or put its values in a column"
+    return fault(cause, cure, source.place(position, position))
 
 
 def _match_whole_words(terminal: TerminalDef) -> None:

@@ -35,6 +35,9 @@ class SiteIndex:
                 if position in found:
                     raise fault(f"site {code(word.text)} is listed twice", "list it once", _place(word))
                 found.add(position)
+            # Each suggestion is a search of every id.
+            if faults.is_full:
+                break
         faults.stop_if_any()
         return tuple(sorted(found))
 

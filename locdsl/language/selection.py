@@ -49,14 +49,15 @@ def filtered(rows: Rows, owner: str, clauses: Sequence[syntax.Clause], scope: Sc
     scope = replace(scope, notes=list(rows.table.notes), tables=dict.fromkeys(owners, rows), bare=owner)
     _check_names(clauses, scope)
     if not len(rows):
-        raise fault(f"the table of {owner}s has a header but no rows", "add a row for each", place)
+        raise fault("this table has a header but no rows", f"add a row for each {owner}", place)
     for clause in clauses:
         everywhere = np.ones(len(rows), dtype=bool)
         if isinstance(clause, syntax.Where):
             picks = np.flatnonzero(condition(clause.condition, scope, everywhere))
         elif isinstance(clause, syntax.Top):
             count = whole_number(clause.count, Scope(scope.params, scope.notes), "the count after `top`")
-            picks = np.argsort(-numbers(clause.by, scope, everywhere), kind="stable")[: min(count, len(rows))]
+            ranking = np.lexsort((rows.table.ordinals, -numbers(clause.by, scope, everywhere)))
+            picks = ranking[: min(count, len(rows))]
         else:
             continue
         if not picks.size:

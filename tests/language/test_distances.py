@@ -100,7 +100,12 @@ def test_both_matrices_match_by_id_and_ignore_strangers():
     parts = {"markets": nodes("m", "n"), "more": "candidates " + inline("id", ["s", "t"])}
     long = [("t", "m", 2), ("s", "n", 3), ("s", "m", 1), ("s", "m", 1), ("u", "m", "junk")]
     wide = [("t", "inf", "junk", 2), ("u", "", "", ""), ("s", 3, "", 1)]
-    for distance in ("(from, to, km) " + inline("from, to, km", long), inline(", N, other, m", wide)):
+    ids_last = inline("n, m, site", [(3, 1, "s"), ("inf", 2, "t")])
+    for distance in (
+        "(from, to, km) " + inline("from, to, km", long),
+        inline(", N, other, m", wide),
+        ids_last,
+    ):
         built = game(distance="distance matrix " + distance, **parts)
         assert built.data["distance"].values.tolist() == [[1, 2], [3, INF]]
         assert [note.cause[:12] for note in built.notes] == ["1 of 4 pairs"]
@@ -112,6 +117,7 @@ def test_both_matrices_match_by_id_and_ignore_strangers():
         (inline("site, a, b, a", [("a", 0, 1, 2)]), "two columns for market `a`"),
         (inline("site, a, b", [("a", 0, 1), ("a", 0, 1)]), "two rows for site `a`"),
         (inline("site, a, b", [("a", 0, "-inf")]), "the distance is -inf, which is negative"),
+        (inline("a, b", [(0, 1), (1, 0)]), "no column for the sites' ids"),
         (inline("site, a, b", [("A", 0, 1)]), "by letter case: `A` for `a`"),
     ],
 )

@@ -72,6 +72,7 @@ def test_a_failed_allocation_is_an_input_error(monkeypatch):
     [
         ("MODEL_BYTES", 100, "the model is over the limit"),
         ("MODEL_TOKENS", 20, "more than 20 words and signs"),
+        ("INLINE_CELLS", 10, "over the limit of 10 cells"),
         ("FIRMS", 1, "2 firms, over the limit of 1"),
         ("FIRM_PLACE_PAIRS", 5, "2 firms × 3 places"),
     ],

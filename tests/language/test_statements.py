@@ -73,6 +73,7 @@ def test_an_earlier_argument_hides_the_column_of_its_name():
         ("top 99 by -size", ("b", "a", "c", "d")),
         ('where kind == "port" top 2 by size', ("a", "c")),
         ('top 2 by size where kind == "port"', ("a",)),
+        ("top 4 by x top 2 by size == 5", ("a", "c")),
         ("key kind, x", ("port/0", "port/1", "port/2", "hill/3")),
         ("where size > 1 key row", ("1", "3", "4")),
         ("key kind where x > 1", ("port", "hill")),

@@ -12,7 +12,7 @@ import numpy as np
 from locdsl.errors import Diagnostic, Place, fault
 from locdsl.game.model import Edge, Floats
 from locdsl.language.faults import Faults
-from locdsl.language.ids import respelt_ids
+from locdsl.language.ids import near_miss, respelt_ids
 from locdsl.language.rows import Rows
 from locdsl.language.syntax import Distance
 from locdsl.language.wording import code, counted, figure, listed
@@ -70,7 +70,8 @@ def check_coverage(
     if not missing:
         return []
     own = set(ids)
-    if error := respelt_ids(noun, missing, (one for one in listed_ids if one not in own), table, place):
+    strangers = [one for one in listed_ids if one not in own]
+    if error := respelt_ids(noun, missing, strangers, table, place):
         raise error
     if len(missing) == len(ids):
         cause = f"no {noun} is in the {table}: it has {listed(map(code, listed_ids), limit=3)}"
@@ -78,4 +79,7 @@ def check_coverage(
         cure = f"check the order of the columns, and give the {noun}s the `key` that the {table} uses"
         raise fault(cause, cure, place)
     cause = f"the {table} has no {lack} for {counted(len(missing), noun)}: {listed(map(code, missing))}"
-    return [Diagnostic(cause, f"add {'them' if missing[1:] else 'it'}, or check the ids", place, "warning")]
+    cure = f"add {'them' if missing[1:] else 'it'}, or check the ids"
+    if close := near_miss(missing[0], strangers):
+        cure = f"is {code(close)} in the {table} meant for {code(missing[0])}?"
+    return [Diagnostic(cause, cure, place, "warning")]

@@ -41,8 +41,10 @@ def from_long_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows
 
 
 def from_wide_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows) -> Distances:
-    site_ids = rows.table.text(0)
-    market_ids = _headers_as_ids(rows.table.columns[1:], markets)
+    headers = _headers_as_ids(rows.table.columns, markets)
+    id_column = _id_column(headers, rows, markets, sites)
+    columns = [column for column in range(len(headers)) if column != id_column]
+    site_ids, market_ids = rows.table.text(id_column), [headers[column] for column in columns]
     notes = _coverage(statement, markets, market_ids, "column", sites, site_ids)
     ends, origins = _positions(market_ids, markets), _positions(site_ids, sites)
     if (column := _first_repeat(ends)) is not None:
@@ -58,9 +60,21 @@ def from_wide_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows
     faults = Faults()
     for column in np.flatnonzero(ends >= 0).tolist():
         with faults.caught():
-            matrix[ends[column], origins] = lengths(table, column + 1, "distance")
+            matrix[ends[column], origins] = lengths(table, columns[column], "distance")
     faults.stop_if_any()
     return _finished(matrix, markets, sites, notes, statement.place)
+
+
+def _id_column(headers: list[str], rows: Rows, markets: Rows, sites: Rows) -> int:
+    """The first, unless it lacks some sites and just one column is not named after a market."""
+    ids = set(markets.ids)
+    others = [column for column, header in enumerate(headers) if header not in ids]
+    if not others and headers.count(headers[0]) == 1:
+        cure = "add one on the left; for a DataFrame, give its index a name"
+        raise fault("the matrix has no column for the sites' ids", cure, rows.table.place(0))
+    if len(others) == 1 and not set(rows.table.text(0, allow_blank=True)) >= set(sites.ids):
+        return others[0]
+    return 0
 
 
 def _headers_as_ids(headers: Sequence[str], markets: Rows) -> list[str]:
