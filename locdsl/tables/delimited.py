@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 
 from locdsl.errors import InputError, Place, fault
 from locdsl.tables.cells import TEXT
@@ -50,9 +50,8 @@ def _lines(file: File, encoding: str | None) -> Iterator[str]:
     while line := stream.readline(MAX_LINE):
         if len(line) == MAX_LINE:
             raise too_large(f"a line is over the limit of {MAX_LINE:,} characters", Place(file.name))
-        # Ctrl-Z ends the files of some old programs.
-        if line != "\x1a":
-            yield line
+        # Ctrl-Z ends the files of some old programs, and a fence comes with a table pasted from Markdown.
+        yield "\n" if line.startswith(("\x1a", "```")) else line
 
 
 def _named(separator: str | None, name: str) -> str | None:
@@ -67,7 +66,8 @@ def _named(separator: str | None, name: str) -> str | None:
 
 def _guess_separator(lines: list[str]) -> str:
     """The separator that cuts the most lines into one same number of cells."""
-    lines = [line for line in lines if line.strip()]
+    before = accumulate(map(len, lines), initial=0)
+    lines = [line for line, size in zip(lines, before, strict=False) if line.strip() and size < MAX_LINE]
     if _is_one_column_with_decimal_commas(lines):
         return ";"
     scores = {}

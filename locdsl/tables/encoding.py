@@ -19,7 +19,7 @@ _MARKS = {
 _CHUNK = 1 << 20
 # What Western European text in Windows-1252 does not hold, and text in other code pages soon does.
 _NOT_WESTERN = re.compile(
-    rb"[\x81\x8d\x8f\x90\x9d]"  # unassigned
+    rb"[\x81\x8d\x8f\x90\x9d\xa8]"  # unassigned, or a bare diaeresis
     rb"|[\xc0-\xff]{4}"  # a word in another alphabet
     rb"|[\xc2\xc3][\x80-\xbf]"  # an accent in UTF-8
     rb"|[\x82-\x89\x8b\x98\x9b\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf]"

@@ -52,14 +52,16 @@ def to_sheet(
         check_size(name, len(numbers) + len(batch), width)
         block = []
         for number, cells in batch:
-            numbers.append(number)
             if len(cells) != width:
                 spills = len(cells) != room and any(map(cell_text, cells[width:]))
                 if (spills and not typed) or spaced:
                     ragged[number] = len(cells)
                 cells = [*cells[:width], *[""] * (width - len(cells))]
+                if number not in ragged and not any(map(cell_text, cells)):
+                    continue
+            numbers.append(number)
             block.append(cells)
-        blocks.append(np.array(block, dtype))
+        blocks.append(np.array(block, dtype).reshape(-1, width))
 
     grid = np.concatenate(blocks)
     margin = next(index for index in range(width) if columns[index] or any(map(cell_text, grid[:, index])))

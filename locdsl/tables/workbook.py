@@ -17,6 +17,8 @@ from locdsl.tables.source import MAX_FILE_BYTES, File, Options, check_size, too_
 
 # Sheets and their strings are streamed. The other XML is held as a tree, many times its own size.
 MAX_TREE_BYTES = 20_000_000
+# Real sheets pack about tenfold. A row is held whole, and one that packs far better can fill the memory.
+MAX_PACKING = 100
 _STREAMED = re.compile(r"xl/(worksheets/[^/]+|sharedStrings\.xml|calcChain\.xml|(media|pivotCache)/.+)")
 _LAST_ROW = 1_048_576
 
@@ -59,6 +61,9 @@ def _check_unpacked_size(file: File) -> None:
                 f"the workbook{what} unpacks to {size // 10**6:,} MB, over the limit of {limit // 10**6} MB"
             )
             raise too_large(cause, Place(file.name))
+    if any(part.file_size > max(MAX_TREE_BYTES, MAX_PACKING * part.compress_size) for part in parts):
+        cause = f"a part of the workbook unpacks to over {MAX_PACKING} times its size"
+        raise too_large(cause, Place(file.name))
 
 
 def _choose(name: str, pages: list[Any], wanted: str | None) -> tuple[Any, tuple[Diagnostic, ...]]:

@@ -48,6 +48,13 @@ class TestUnderTwoGigabytes:
         assert "unpacks to 2,100 MB" in read_under_a_cap(path)
 
 
+def test_a_sheet_that_packs_too_well_is_refused():
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", b"<c/>" * 6_000_000)
+    assert "over 100 times its size" in refusal(table, stream.getvalue())
+
+
 def test_a_workbook_that_expands_entities_is_refused():
     entities = "".join(f'<!ENTITY e{n} "{f"&e{n - 1};" * 10 if n else "ha"}">' for n in range(10))
     stream = io.BytesIO()

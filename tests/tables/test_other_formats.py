@@ -24,7 +24,15 @@ def features(*geometries, **members):
 
 
 def test_a_workbook_keeps_its_numbers_and_the_zeros_that_a_format_shows():
-    rows = [["Census"], [], ["id", "x"], [1001, 1.234], ["NA", "2,5", "a note"], [7.0, True]]
+    rows = [
+        ["Census"],
+        [],
+        ["id", "x"],
+        [1001, 1.234],
+        ["NA", "2,5", "a note"],
+        [7.0, True],
+        ["", "", "more"],
+    ]
     towns = table(workbook({"A4": "00000"}, Data=rows))
     assert towns.text("id") == ["01001", "NA", "7"]
     assert towns.numbers("x").tolist() == [1.234, 2.5, 1]

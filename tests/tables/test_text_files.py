@@ -21,6 +21,7 @@ SAVED_FORMS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "ctrl-z": CLEAN + "\x1a",
     "semicolons": SEMICOLONS,
     "tabs": CLEAN.replace(",", "\t"),
@@ -174,7 +175,8 @@ def test_a_row_called_total_stays_unless_it_adds_up():
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Москва", "cp1251"), ("Wrocław", "cp1250"), ("Málaga", "mac-roman")]
+    ("name", "encoding"),
+    [("Москва", "cp1251"), ("Wrocław", "cp1250"), ("Málaga", "mac-roman"), ("Málaga", "gbk")],
 )
 def test_another_code_page_must_be_named(name, encoding):
     content = f"id,name\n1,{name}\n".encode(encoding)
