@@ -74,8 +74,8 @@ def tabled(table: Table, is_numeric: Mapping[str, bool]) -> Cases:
     if carried := [header for header in headers if header not in params]:
         cause = "carried through, since they are no params: " + ", ".join(f"`{name}`" for name in carried)
         unset = [name for name in is_numeric if name not in params.values()]
-        cure = "params with no column: " + ", ".join(f"`{name}`" for name in unset) if unset else None
-        notes += (Diagnostic(cause, cure, place, "note"),)
+        hint = "params with no column: " + ", ".join(f"`{name}`" for name in unset) if unset else None
+        notes += (Diagnostic(cause, hint, place, "note"),)
     return Cases(tuple(params.get(header, header) for header in headers), items, notes)
 
 

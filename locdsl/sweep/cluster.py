@@ -35,11 +35,11 @@ def solve_on_dask(
         )
         keys = dict(zip(futures, waiting, strict=True))
         for future in as_completed(futures, loop=client.loop):
-            record(keys[future], _outcome(future))
+            record(keys[future], outcome(future))
             future.release()
 
 
-def _outcome(future: Any) -> Answer:
+def outcome(future: Any) -> Answer:
     try:
         return dict(future.result())
     except KilledWorker:
@@ -47,7 +47,7 @@ def _outcome(future: Any) -> Answer:
     except InputError:
         raise
     except Exception as error:
-        cause = f"the cluster failed: {error or type(error).__name__}"
+        cause = f"the cluster failed: {str(error) or type(error).__name__}"
         cure = "check that it runs, with locdsl on the scheduler and every worker; the same command resumes"
         raise fault(cause, cure) from None
 

@@ -32,12 +32,12 @@ _SETTINGS: dict[str, object] = {
 @contextmanager
 def connect(workers: int | str) -> Iterator[Any]:
     """`workers` is a number of local processes, or a scheduler's address."""
-    log = logging.getLogger("distributed")
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
         stack.enter_context(warnings.catch_warnings(action="ignore"))
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        # Dask logs tracebacks for failures that are reported here in words.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         if isinstance(workers, str):
             yield stack.enter_context(_remote_client(workers))
             return

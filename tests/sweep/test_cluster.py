@@ -7,12 +7,15 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 
 import psutil
 import pytest
+from distributed import KilledWorker
 
-from locdsl.sweep import connection
+from locdsl.errors import InputError
+from locdsl.sweep import cluster, connection
 from tests.sweep.studies import column, profit, profits, saved, sweep
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="processes are stopped with POSIX signals")
@@ -104,6 +107,15 @@ def test_local_processes_stay_on_loopback_and_a_stopped_sweep_resumes(folder, st
 
     assert 5 <= sweep(folder, *GRID, "--jobs", 1, "--json").json["resumed"] < len(RATES)
     assert_whole(folder)
+
+
+def test_a_case_that_kills_its_workers_is_a_row_but_a_lost_scheduler_stops_the_sweep():
+    killed, lost = Future(), Future()
+    killed.set_exception(KilledWorker("case", None, 3))
+    lost.set_exception(ConnectionResetError())
+    assert cluster.outcome(killed)["status"] == "error"
+    with pytest.raises(InputError, match="ConnectionResetError"):
+        cluster.outcome(lost)
 
 
 def test_a_scheduler_that_does_not_answer(folder, monkeypatch):
