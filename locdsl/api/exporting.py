@@ -10,6 +10,7 @@ from locdsl.game.model import Game
 from locdsl.game.outcome import site_ids
 from locdsl.language.profile import resolve_profile
 from locdsl.report import gambit, netcdf, program
+from locdsl.report.names import Names
 from locdsl.response import highs
 
 
@@ -27,7 +28,7 @@ def export_best_response(game: Game, name: str | None, at: Mapping[str, Sequence
     if not game.firms[firm].facilities or not len(game.firms[firm].allowed):
         raise fault(f"firm `{names[firm]}` has no sites to choose", "name another firm with --firm")
     start = {other: site_ids(game, sites) for other, sites in zip(names, first_profile(game), strict=True)}
-    profile = resolve_profile(game, {**start, **at})
+    profile = resolve_profile(game, {**start, **Names(game).site_ids(at)})
     model = best_response_model(game, firm, profile)
     with whole_file(path) as draft:
         program.write_program(model, highs.load(model), game, firm, profile, draft)

@@ -22,7 +22,9 @@ def evaluate(
 
     from locdsl.api import solving
     from locdsl.report.answer import evaluated
+    from locdsl.report.names import Names
 
+    sites = Names(game).site_ids(sites)
     with progress("Finding best responses"):
         outcome = solving.evaluate(game, at=sites, engine=engine, tolerance=tolerance, time_limit=time_limit)
     return deliver(evaluated(game, outcome), outputs or [], as_json)

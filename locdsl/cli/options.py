@@ -30,7 +30,8 @@ Outputs = Annotated[
     ),
 ]
 At = Annotated[
-    list[str] | None, typer.Option("--at", metavar="FIRM=ID,ID", help="One firm's new sites. Repeatable.")
+    list[str] | None,
+    typer.Option("--at", metavar="FIRM=ID,ID", help="A firm's new sites, by id or label. Repeatable."),
 ]
 Method = Annotated[
     Literal["auto", "best-response", "social-cost"],

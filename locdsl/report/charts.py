@@ -1,16 +1,14 @@
 """The page's map and its chart of profit by round, as Plotly figures."""
 
 from collections.abc import Iterable, Sequence
-from html import escape
 from typing import Any
 
 import numpy as np
 
 from locdsl.game.model import Floats, Indices
 from locdsl.report.answer import Answer
-from locdsl.report.names import Names
+from locdsl.report.hover import Hover, hover_texts, plain, plain_lines
 from locdsl.report.scene import GREY, INK, LAND, OUTLINE, WATER, Pin, Scene, firm_colour
-from locdsl.report.text import number, one_line, percent
 
 Json = dict[str, Any]
 
@@ -22,17 +20,18 @@ _LAYOUT: Json = {
     "hoverlabel": {"bgcolor": "white", "bordercolor": OUTLINE, "font": {"color": INK}, "align": "left"},
     "legend": {"orientation": "h", "x": 0, "y": 1.005, "yanchor": "bottom", "itemsizing": "constant"},
     "showlegend": True,
+    "margin": {"l": 0, "r": 0, "t": 36, "b": 0},
 }
 
 
 def map_chart(answer: Answer, drawn: Scene) -> Json:
     """A figure, and the labels that the page's script fits in at each zoom."""
-    names, where = Names(answer.game), drawn.geometry
-    traces = [*_background(drawn), *_markets(answer, names, drawn), *_facilities(answer, names, drawn)]
+    hover, where = hover_texts(answer, drawn), drawn.geometry
+    traces = [*_background(drawn), *_markets(answer, drawn, hover), *_facilities(answer, drawn, hover)]
     axes: list[Json] = [{"visible": False}, {"visible": False}]
     for position, title in enumerate(where.axes):
         axes[position] = {
-            "title": {"text": _text(title)},
+            "title": {"text": plain(title)},
             "gridcolor": _GRID,
             "zeroline": False,
             "automargin": True,
@@ -41,7 +40,6 @@ def map_chart(answer: Answer, drawn: Scene) -> Json:
         "xaxis": axes[0] | {"range": where.view[:2]},
         "yaxis": axes[1] | {"range": where.view[2:], "scaleanchor": "x", "scaleratio": where.aspect},
         "plot_bgcolor": WATER if drawn.outlines else "white",
-        "margin": {"l": 0, "r": 0, "t": 36, "b": 0},
         "dragmode": "pan",
         "hovermode": "closest",
         "coloraxis": _price_scale(answer),
@@ -49,7 +47,7 @@ def map_chart(answer: Answer, drawn: Scene) -> Json:
     return {
         "data": traces,
         "layout": layout,
-        "labels": [label._asdict() | {"text": _lines(label.text.split("\n"))} for label in drawn.labels],
+        "labels": [label._asdict() | {"text": plain_lines(label.text.split("\n"))} for label in drawn.labels],
         "edgeLabels": [label._asdict() for label in drawn.edge_labels],
     }
 
@@ -60,7 +58,7 @@ def rounds_chart(answer: Answer) -> Json:
         {
             "type": "scatter",
             "mode": "lines+markers",
-            "name": _text(firm.name),
+            "name": plain(firm.name),
             "y": [profits[firm.name] for profits in rounds],
             "line": {"color": firm_colour(position)},
             "hovertemplate": "%{y:,.6~g}",
@@ -68,21 +66,11 @@ def rounds_chart(answer: Answer) -> Json:
         for position, firm in enumerate(answer.game.firms)
     ]
     axis = {"gridcolor": _GRID, "zerolinecolor": OUTLINE, "fixedrange": True, "automargin": True}
+    across = {"title": {"text": "Round (0 is the start)", "standoff": 10}, "dtick": 1 + len(rounds) // 20}
+    up = {"title": {"text": "Profit", "standoff": 12}, "exponentformat": "power", "minexponent": 9}
     layout = _LAYOUT | {
-        "xaxis": axis
-        | {
-            "title": {"text": "Round (0 is the start)", "standoff": 10},
-            "dtick": 1 + len(rounds) // 20,
-            "zeroline": False,
-        },
-        "yaxis": axis
-        | {
-            "title": {"text": "Profit", "standoff": 12},
-            "exponentformat": "power",
-            "minexponent": 9,
-            "separatethousands": True,
-        },
-        "margin": {"l": 0, "r": 0, "t": 36, "b": 0},
+        "xaxis": axis | across | {"zeroline": False},
+        "yaxis": axis | up | {"separatethousands": True},
         "hovermode": "x unified",
     }
     return {"data": traces, "layout": layout}
@@ -112,21 +100,20 @@ def _strokes(shapes: Iterable[Floats], width: float) -> Json:
     }
 
 
-def _markets(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
+def _markets(answer: Answer, drawn: Scene, hover: Hover) -> list[Json]:
     """A trace for each supplier, and a hidden one by price. `meta` tells the page's switch which is which."""
 
     def dots(markets: Indices, marker: Json) -> Json:
         marker = {"size": drawn.diameters[markets].round(1).tolist(), "opacity": drawn.opacity, **marker}
-        return _points(drawn.geometry.markets[markets], [details[market] for market in markets], marker)
+        return _points(drawn.geometry.markets[markets], [hover.markets[market] for market in markets], marker)
 
-    details = [_market_details(answer, names, drawn, market) for market in range(len(drawn.diameters))]
-    rim = {"color": "white", "width": 0.5 if len(details) <= _MOST_RIMS else 0}
+    rim = {"color": "white", "width": 0.5 if len(hover.markets) <= _MOST_RIMS else 0}
     traces = []
     for group in drawn.groups:
         buys = drawn.quantities[group.markets].any()
         marker: Json = {"color": group.colour, "line": rim if buys else {"color": GREY, "width": 0.5}}
         traces.append(
-            dots(group.markets, marker) | {"name": _text(group.name), "meta": "supplier" if buys else ""}
+            dots(group.markets, marker) | {"name": plain(group.name), "meta": "supplier" if buys else ""}
         )
     if answer.markets:
         order = np.argsort(-drawn.quantities, kind="stable")[: np.count_nonzero(drawn.quantities)]
@@ -136,24 +123,7 @@ def _markets(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
     return traces
 
 
-def _market_details(answer: Answer, names: Names, drawn: Scene, market: int) -> str:
-    title, markets = f"<b>{_text(names.market[answer.game.market_ids[market]])}</b>", answer.markets
-    if not markets:
-        return title
-    if drawn.chances is not None:
-        odds = zip(answer.game.firms, drawn.chances[:, market].tolist(), strict=True)
-        source = "Cheapest: " + ", ".join(f"{firm.name} {percent(chance)}" for firm, chance in odds)
-    elif site := markets.site[market]:
-        source = f"Supplier: {markets.supplier[market]}, from {names.site[site]}"
-    else:
-        source = "The firms tie, and sell at cost" if markets.quantity[market] else "No sales"
-    figures = {"Quantity": markets.quantity, "Price": markets.price, "Cost": markets.cost}
-    figures["Rival's cost"] = markets.rival_cost
-    lines = [source, *(f"{name}: {number(column[market])}" for name, column in figures.items())]
-    return f"{title}<br>{_lines(lines)}"
-
-
-def _facilities(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
+def _facilities(answer: Answer, drawn: Scene, hover: Hover) -> list[Json]:
     game, traces = answer.game, []
     if len(drawn.idle_sites):
         marker: Json = {"symbol": "x-thin", "size": 6, "line": {"color": GREY, "width": 1.2}}
@@ -172,17 +142,9 @@ def _facilities(answer: Answer, names: Names, drawn: Scene) -> list[Json]:
             "opacity": 1,
             "line": {"color": colour if existing else INK, "width": 2.5 if existing else 1.2},
         }
-        details = [
-            f"<b>{_text(names.site[game.site_ids[pin.facility.site]])}</b><br>{_text(name)}"
-            + (
-                f", open with probability {percent(chance)}"
-                if (chance := pin.facility.probability) < 1
-                else ""
-            )
-            for pin in pins
-        ]
+        details = [hover.sites[pin.facility.site] for pin in pins]
         points = drawn.geometry.sites[[pin.facility.site for pin in pins]]
-        legend = {"name": _text(name), "legendgroup": str((firm, existing))}
+        legend = {"name": plain(name), "legendgroup": str((firm, existing))}
         traces.append(_points(points, details, marker) | legend | {"showlegend": False})
         # The legend would copy the tilt of the first pin.
         upright = {"symbol": "triangle-down", "color": marker["color"], "line": marker["line"]}
@@ -206,12 +168,3 @@ def _price_scale(answer: Answer) -> Json:
         # A few remote markets would otherwise take up most of the scale.
         scale["cmin"], scale["cmax"] = np.percentile(prices, (0.5, 99.5)).tolist()
     return scale
-
-
-def _text(text: str) -> str:
-    """Plotly reads a few HTML tags in any text, links among them."""
-    return escape(one_line(text), quote=False)
-
-
-def _lines(lines: Iterable[str]) -> str:
-    return "<br>".join(map(_text, lines))

@@ -33,6 +33,7 @@ _STYLE: dict[Any, Any] = {
 }
 # An outline would turn the text of an SVG into shapes.
 _HALO = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
+_IDLE: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 3.5, "color": GREY}
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
@@ -99,9 +100,6 @@ def _markets_and_pins(axes: Axes, drawn: Scene) -> None:
         x, y = drawn.geometry.sites[pin.facility.site]
         style = _pin_style(pin.colour, hollow=pin.facility.existing)
         axes.plot(x, y, **style, **_arrowhead(pin))
-
-
-_IDLE: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 3.5, "color": GREY}
 
 
 def _arrowhead(pin: Pin) -> dict[str, Any]:
@@ -174,9 +172,9 @@ def _legend(axes: Axes, drawn: Scene) -> None:
 
     handles, titles = zip(*entries, strict=True)
     inches_below = 0.42 if drawn.geometry.axes else 0.06
-    legend = axes.legend(
+    axes.legend(
         handles,
-        [""] * len(titles),
+        titles,
         loc="upper center",
         bbox_to_anchor=(0.5, -inches_below * axes.figure.dpi / axes.bbox.height),
         ncols=len(entries) if len(entries) <= 5 else 4,
@@ -185,6 +183,3 @@ def _legend(axes: Axes, drawn: Scene) -> None:
         handletextpad=0.4,
         columnspacing=1.2,
     )
-    # Set afterwards, since a title that starts with an underscore would be left out.
-    for text, title in zip(legend.get_texts(), titles, strict=True):
-        text.set_text(title)

@@ -1,7 +1,7 @@
 """Sites and markets by the names that people know."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from locdsl.game.model import Game
 
@@ -18,6 +18,11 @@ class Names:
         names = [f"{self.site[site]} (existing)" for site in self.existing.get(existing_of or "", ())]
         names += [self.site[site] for site in ids]
         return ("; " if any("," in name for name in names) else ", ").join(names) or "(none)"
+
+    def site_ids(self, at: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
+        """Each firm's sites by id, given by id or by the name that reports show. An id comes first."""
+        ids = {name: site for site, name in self.site.items() if name not in self.site}
+        return {firm: [ids.get(site, site) for site in sites] for firm, sites in at.items()}
 
 
 def _by_id(ids: Iterable[str], labels: list[str]) -> dict[str, str]:

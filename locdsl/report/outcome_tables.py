@@ -1,6 +1,6 @@
 """The tables that describe one outcome: its firms, their mixes and regrets, and its markets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from locdsl.game.frames import site_probabilities
 from locdsl.game.result import Markets, Outcome
@@ -49,12 +49,7 @@ def regret_table(names: Names, outcome: Outcome) -> Table:
 def market_table(names: Names, markets: Markets, limit: int | None = None) -> Table:
     """The markets that buy most, largest first."""
     order = sorted(range(len(markets.market)), key=lambda market: -markets.quantity[market])[:limit]
-    figures = {
-        "Quantity": markets.quantity,
-        "Price": markets.price,
-        "Cost": markets.cost,
-        "Rival's cost": markets.rival_cost,
-    }
+    figures = market_figures(markets)
     return table(
         {
             "Market": [names.market[markets.market[market]] for market in order],
@@ -63,6 +58,15 @@ def market_table(names: Names, markets: Markets, limit: int | None = None) -> Ta
         }
         | {title: Figures(numbers([column[market] for market in order])) for title, column in figures.items()}
     )
+
+
+def market_figures(markets: Markets) -> dict[str, Sequence[float | None]]:
+    return {
+        "Quantity": markets.quantity,
+        "Price": markets.price,
+        "Cost": markets.cost,
+        "Rival's cost": markets.rival_cost,
+    }
 
 
 def _firms(names: Names, outcome: Outcome, sites_title: str) -> Table:

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 import highspy
 
 from locdsl.errors import fault
-from locdsl.game.model import Game, Profile
+from locdsl.game.model import Game, Profile, as_mixed
+from locdsl.game.payoff import Payoffs
 
 if TYPE_CHECKING:
     import linopy
@@ -30,10 +31,14 @@ _LONGEST_NAME, _LONGEST_COMMENT = 40, 200
 def write_program(
     model: linopy.Model, loaded: highspy.Highs, game: Game, firm: int, profile: Profile, path: Path
 ) -> None:
-    """`loaded` holds `model`, with a column for each variable's label."""
+    """`loaded` holds `model`, whose objective is the gain over what the firm's existing sites earn."""
     if abs(model.matrices.c).max() >= _INFINITE:
         cause = f"a profit or cost reaches {_INFINITE:g}, which MILP solvers read as infinite"
         raise fault(cause, "state the model in larger units")
+    payoffs = Payoffs(game)
+    loaded.changeObjectiveOffset(
+        payoffs.earnings(firm, (), payoffs.rivals(firm, as_mixed(profile))).operating
+    )
     for name, variable in model.variables.items():
         for number, label in enumerate(variable.labels.values.ravel().tolist()):
             is_site = name == "open"

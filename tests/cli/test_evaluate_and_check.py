@@ -37,6 +37,13 @@ def test_at_takes_ids_with_commas_and_equals_signs(tmp_path):
     assert outcome.json["firms"]["Sole"]["sites"] == ["Palmas, Las", "=1+1", "Lugo"]
 
 
+def test_at_takes_labels_but_prefers_ids(tmp_path):
+    towns = "markets {\n id, name, x\n s1, s3, 0\n s2, Ogden, 5\n s3, Provo, 9\n} label name\n"
+    text = towns + "distance euclidean(x) demand linear(alpha = 9, beta = 1) firm A { facilities 2 }"
+    outcome = run("evaluate", model_file(tmp_path, text), "--at", "A=Ogden,s3", "--json")
+    assert outcome.json["firms"]["A"]["sites"] == ["s2", "s3"]
+
+
 def test_check_says_what_it_understood(tmp_path):
     model = model_file(tmp_path, EXPANSION)
     outcome, document = run("check", model), run("check", model, "--json").json

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import locdsl
+from locdsl.cli import main
 from tests.cli.runner import run
 from tests.report.games import AWKWARD, LINE, SPAIN, model_file
 
@@ -41,6 +42,11 @@ def test_a_closed_pipe_changes_neither_the_files_nor_the_exit_code(tmp_path):
     process = subprocess.run([*COMMAND, *arguments], stdout=writing, stderr=subprocess.PIPE, cwd=tmp_path)
     os.close(writing)
     assert (process.returncode, process.stderr.strip()) == (3, b"Wrote result.json")
+
+
+def test_a_closed_stream_is_no_failure(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    assert main(["solve", str(model_file(tmp_path, LINE))]) == 0
 
 
 def test_a_terminal_that_is_not_utf8(tmp_path):

@@ -49,7 +49,7 @@ def test_a_large_game_is_refused_and_leaves_no_file(tmp_path):
 
 
 def test_a_program_that_would_hold_infinite_profits_is_refused(tmp_path):
-    assert not written(tmp_path, RING, "best.lp", "--set", "size=1e11", command="export", code=2).exists()
+    assert not written(tmp_path, RING, "best.lp", "--set", "size=1e21", command="export", code=2).exists()
 
 
 def solved_by_scip(path):

@@ -1,6 +1,7 @@
 """The page in headless Chromium, with the network off."""
 
 import shutil
+from itertools import product
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -80,6 +81,7 @@ def test_hovering_gives_price_cost_and_the_rivals_cost(tmp_path, visit):
     expect(hover_text(page, 1)).to_have_text(
         "1Supplier: A, from 2Quantity: 1Price: 2Cost: 1Rival's cost: 2.1"
     )
+    expect(hover_text(page, 0)).to_contain_text("Price: 1.1Cost: 0Rival's cost: 1.1A opens here")
 
 
 def test_the_switch_colours_by_price_and_back(tmp_path, visit):
@@ -120,7 +122,17 @@ def test_a_mixed_answer_shows_each_sites_probability(tmp_path, visit):
             (label,) = (label for label in labels(page) if label.startswith(play["sites"][0]))
             assert f"{name} {play['probability']:.0%}" in label
     expect(page.locator("#map .legend")).to_contain_text("Contested")
-    expect(hover_text(page, 0)).to_contain_text("Cheapest: A ")
+
+    km = {"Left": 0, "Centre": 4, "Right": 7}
+    a, b = (firm["mix"] for firm in result["equilibria"][0]["firms"].values())
+    hovered = hover_text(page, 0)
+    town = km[hovered.text_content().partition("Cheapest")[0]]
+    a_is_nearer = sum(
+        mine["probability"] * yours["probability"]
+        for mine, yours in product(a, b)
+        if abs(km[mine["sites"][0]] - town) < abs(km[yours["sites"][0]] - town)
+    )
+    expect(hovered).to_contain_text(f"Cheapest: A {a_is_nearer:.1%}")
 
 
 def test_with_no_equilibrium_nothing_is_coloured(tmp_path, visit):
