@@ -47,7 +47,8 @@ def monopoly_price(demand: Demand, cost: Floats) -> Floats:
 
 def price(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
     """The cheapest firm's price. It is the cost itself where no higher price sells."""
-    return np.maximum(np.fmin(monopoly_price(demand, cost), _column(rival_cost, cost)), cost)
+    capped: Floats = np.fmin(monopoly_price(demand, cost), _column(rival_cost, cost))
+    return np.maximum(capped, cost)
 
 
 def profit(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:

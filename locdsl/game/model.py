@@ -33,7 +33,7 @@ MIXED_TOLERANCE = 1e-6
 # So that opening costs of 0.1 and 0.2 fit a budget of 0.3, as they do on paper.
 BUDGET_SLACK = 1e-12
 
-_BLOCK_CELLS = 1 << 18
+_BLOCK_CELLS = 1 << 16
 
 
 class Family(IntEnum):
@@ -194,7 +194,7 @@ class Game:
             distance = self._distance[np.ix_(rows, sites)]
         with np.errstate(all="ignore"):
             transport = self.transport[firm](distance, rows, sites)
-            cost = np.add(transport, self._production[firm, sites], out=np.empty(distance.shape))
+            cost: Floats = np.add(transport, self._production[firm, sites], out=np.empty(distance.shape))
         cost[np.isinf(distance)] = np.inf
         return cost
 

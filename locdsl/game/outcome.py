@@ -10,6 +10,9 @@ from locdsl.game.model import Floats, Game, Indices, Mix, MixedProfile, Sites
 from locdsl.game.payoff import Payoffs, exact_sum, realisations
 from locdsl.game.result import FirmOutcome, Markets, Outcome, Play, SiteIds
 
+# Expected sales this close are level, and then no one firm is the supplier.
+_LEVEL = 1e-9
+
 
 def site_ids(game: Game, sites: Sites) -> SiteIds:
     return tuple(game.site_ids[site] for site in sites)
@@ -66,7 +69,8 @@ class _Trade:
     def markets(self) -> Markets:
         game = self.payoffs.game
         by_firm = np.array([sales.sum(axis=0) for sales in self.sales])
-        supplier, supplied = by_firm.argmax(axis=0), by_firm.any(axis=0)
+        supplier, most = by_firm.argmax(axis=0), by_firm.max(axis=0)
+        supplied = (most > 0) & ((by_firm >= most * (1 - _LEVEL)).sum(axis=0) == 1)
         site = np.zeros_like(supplier)
         for firm, mix in enumerate(self.profile):
             won = np.flatnonzero(supplied & (supplier == firm))
