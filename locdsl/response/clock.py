@@ -1,0 +1,51 @@
+"""Limits on a search: seconds, which the user sets, and steps, which give the same answer on any machine."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class OutOfTimeError(Exception):
+    """The limit passed before the answer was known. Nothing follows from the unfinished work."""
+
+
+class OutOfStepsError(Exception):
+    """The allowance was used up before the answer was known."""
+
+
+class SolverError(Exception):
+    """HiGHS stopped with neither an optimum nor a proof that there is none."""
+
+
+class Clock:
+    def __init__(self, seconds: float | None = None) -> None:
+        self._started = time.perf_counter()
+        self._limit = math.inf if seconds is None else seconds
+        self._steps_left = math.inf
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def remaining(self) -> float:
+        """Seconds left; raises when there are none."""
+        left = self._limit - self.elapsed
+        if left <= 0:
+            raise OutOfTimeError
+        return left
+
+    def check(self) -> None:
+        """Count a step, and raise if either limit is passed."""
+        self._steps_left -= 1
+        if self._steps_left < 0:
+            raise OutOfStepsError
+        self.remaining()
+
+    @contextmanager
+    def allowing(self, steps: float) -> Iterator[None]:
+        self._steps_left = steps
+        try:
+            yield
+        finally:
+            self._steps_left = math.inf

@@ -1,0 +1,64 @@
+"""Best responses in small games, by trying every choice. It needs neither compiled code nor a solver."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from locdsl.game.choices import choices, count_choices, opening_costs
+from locdsl.game.model import Firm, Floats, Game
+from locdsl.game.payoff import Earnings
+from locdsl.response.task import Response, RulesOut, Task
+
+# Choices × facilities × markets that numpy goes through in a few milliseconds.
+_SMALL_WORK = 2_000_000
+_SMALL_COUNT = 20_000
+
+_ROUNDING = 1e-12
+
+
+def is_small(game: Game) -> bool:
+    counts = [(count_choices(firm), max(1, firm.facilities)) for firm in game.firms]
+    markets = len(game.market_ids)
+    return all(count <= _SMALL_COUNT and count * size * markets <= _SMALL_WORK for count, size in counts)
+
+
+class Enumeration:
+    """All of one firm's choices."""
+
+    def __init__(self, firm: Firm) -> None:
+        self._firm = firm
+        self._choices = list(choices(firm))
+        none = len(firm.opening)
+        padded = [sites + (none,) * (firm.facilities - len(sites)) for sites in self._choices]
+        self._positions = np.searchsorted(firm.allowed, np.array(padded, dtype=np.intp))
+        costs = [Earnings(0, opening_costs(firm, sites)) for sites in self._choices]
+        cheapest = max(costs, key=lambda earnings: earnings.profit)
+        self._surcharge = np.array([cheapest.gain_over(earnings) for earnings in costs])
+
+    def best_response(self, task: Task) -> Response:
+        operating = self._operating(task)
+        return task.playing(self._choices[int((operating - self._surcharge).argmax())])
+
+    local_response = best_response
+
+    def near_best(
+        self, task: Task, best: Earnings, tolerance: float, rules_out: RulesOut
+    ) -> Iterator[Response]:
+        operating = self._operating(task)
+        profit = operating - self._surcharge
+        slack = (1.01 * tolerance + _ROUNDING) * np.maximum(
+            operating, best.operating
+        ) + _ROUNDING * self._surcharge
+        for position in np.flatnonzero(profit >= profit.max() - slack):
+            yield task.playing(self._choices[position])
+
+    def _operating(self, task: Task) -> Floats:
+        total = np.zeros(len(self._choices))
+        for markets, profit in task.profit_blocks():
+            existing = task.existing_profit[markets]
+            by_site = np.vstack([profit.T, existing])
+            served = np.tile(existing, (len(total), 1))
+            for positions in self._positions.T:
+                np.maximum(served, by_site[positions], out=served)
+            total += served.sum(axis=1)
+        return total

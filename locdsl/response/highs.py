@@ -1,0 +1,97 @@
+"""Runs a linopy model in HiGHS, and trusts nothing that was not proved."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import highspy
+import linopy
+import numpy as np
+
+from locdsl.game.model import Floats
+from locdsl.response.clock import Clock, OutOfTimeError, SolverError
+
+# HiGHS's tolerances are absolute, near 1e-7. Objectives this large put them far below ours.
+OBJECTIVE_SCALE = 2.0**20
+
+
+@contextmanager
+def strict_arithmetic() -> Iterator[None]:
+    """Keeps linopy from turning NaN into 0, and then puts the caller's own options back."""
+    with linopy.options as options:
+        options(semantics="v1")
+        yield
+
+
+def optimise(
+    model: linopy.Model, clock: Clock, *, gap: float = 0.0, start: dict[int, float] | None = None
+) -> Floats | None:
+    """The optimal values by variable label, or None if the model is infeasible. `gap` is absolute."""
+    highs = load(model)
+    set_options(highs, mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=clock.remaining(), random_seed=0)
+    if start:
+        highs.setSolution(len(start), np.array(list(start), dtype=np.int32), np.array(list(start.values())))
+    _run_interruptibly(highs)
+    status = highs.getModelStatus()
+    if status == highspy.HighsModelStatus.kOptimal:
+        return np.array(highs.getSolution().col_value)
+    if status == highspy.HighsModelStatus.kInfeasible:
+        return None
+    if status == highspy.HighsModelStatus.kTimeLimit:
+        raise OutOfTimeError
+    raise SolverError(f"HiGHS stopped with the status “{highs.modelStatusToString(status)}”")
+
+
+def set_options(highs: highspy.Highs, **options: float | str) -> None:
+    for name, value in options.items():
+        _require(highs.setOptionValue(name, value), f"the option {name}")
+
+
+def load(model: linopy.Model) -> highspy.Highs:
+    """linopy's own loader prints a banner from C before any option can silence it, and ignores refusals."""
+    highs = highspy.Highs()
+    set_options(highs, output_flag=False, threads=1)
+    matrices = model.matrices
+    columns = np.arange(len(matrices.vlabels), dtype=np.int32)
+    _require(highs.addVars(len(columns), matrices.lb, matrices.ub), "the variables")
+    highs.changeColsIntegrality(len(columns), columns, (matrices.vtypes != "C").astype(np.uint8))
+    _require(highs.changeColsCost(len(columns), columns, matrices.c), "the objective")
+    if model.objective.sense == "max":
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    if matrices.A is not None:
+        rows = matrices.A.tocsr()
+        lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
+        upper = np.where(matrices.sense == ">", np.inf, matrices.b)
+        _require(
+            highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data), "a row"
+        )
+    return highs
+
+
+def _require(status: highspy.HighsStatus, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}")
+
+
+def _run_interruptibly(highs: highspy.Highs) -> None:
+    """`run` is deaf to Ctrl-C, and some of its phases are slow to cancel, so it gets a thread."""
+    highs.HandleUserInterrupt = True
+    finished = threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(False)
+            finished.set()
+
+    threading.Thread(target=run, name="highs").start()
+    try:
+        while not finished.wait(0.1):
+            pass
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        finished.wait(0.5)
+        raise

@@ -1,0 +1,70 @@
+"""The question that every engine answers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+from locdsl.game.model import Firm, Floats, Sites
+from locdsl.game.payoff import Earnings, Payoffs, Rivals
+from locdsl.response.clock import Clock
+
+
+class Response(NamedTuple):
+    sites: Sites
+    earnings: Earnings
+
+
+@dataclass(frozen=True)
+class Task:
+    """Find the firm's best sites against fixed rivals, to within `gap` of its operating profit."""
+
+    payoffs: Payoffs
+    index: int
+    rivals: Rivals
+    present: Sites
+    gap: float
+    clock: Clock
+
+    @property
+    def firm(self) -> Firm:
+        return self.payoffs.game.firms[self.index]
+
+    @cached_property
+    def staying(self) -> Response:
+        return Response(self.present, self.payoffs.earnings(self.index, self.present, self.rivals))
+
+    def playing(self, sites: Sites) -> Response:
+        if sites == self.present:
+            return self.staying
+        return Response(sites, self.payoffs.earnings(self.index, sites, self.rivals))
+
+    @cached_property
+    def existing_profit(self) -> Floats:
+        return self.payoffs.market_profit(self.index, (), self.rivals)
+
+    def profit_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """The market × allowed site matrix of profits, a run of markets at a time."""
+        game, allowed = self.payoffs.game, self.firm.allowed
+        for markets in game.market_blocks(len(allowed)):
+            self.clock.check()
+            cost = game.delivered_cost(self.index, allowed, markets)
+            yield markets, self.payoffs.expected_profit(cost, self.rivals, markets)
+
+
+RulesOut = Callable[[Sites, Sites], bool]
+"""Given sites that are open and sites that still may be, whether the caller wants none of those choices."""
+
+
+class Engine(Protocol):
+    """One firm's way of finding responses."""
+
+    def best_response(self, task: Task) -> Response: ...
+
+    def local_response(self, task: Task) -> Response:
+        """A choice at least as good as the present one, found cheaply."""
+
+    def near_best(
+        self, task: Task, best: Earnings, tolerance: float, rules_out: RulesOut
+    ) -> Iterator[Response]:
+        """Every wanted choice that `best` does not beat by the tolerance, and perhaps others."""
