@@ -1,0 +1,139 @@
+"""Exact best responses: local search for a good choice, the bound to prove it, a MILP as a last resort."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from locdsl.game.choices import is_affordable
+from locdsl.game.model import Indices, Sites
+from locdsl.game.payoff import Earnings
+from locdsl.response.branching import Goal, Tree
+from locdsl.response.node import Node
+from locdsl.response.ranking import Ranking
+from locdsl.response.task import Response, RulesOut, Task
+
+_ROUNDING = 1e-14
+
+
+def milp_work(core: Node) -> float:
+    """About what HiGHS would take on a node, in a tree's units of work. Branching gets that much first."""
+    return 2e7 + 3e3 * core.size
+
+
+class Lagrangian:
+    """One firm's engine."""
+
+    def __init__(self, ranking: Ranking) -> None:
+        self._ranking = ranking
+
+    def local_response(self, task: Task) -> Response:
+        return task.playing(self._climb(task, task.present)[1].sites)
+
+    def best_response(self, task: Task) -> Response:
+        sites = self._best_on_lists(task, task.present)
+        while len(short := self._ranking.short_markets(task, sites)):
+            self._ranking.deepen(short, task.clock)
+            sites = self._best_on_lists(task, sites)
+        return task.playing(sites)
+
+    def near_best(
+        self, task: Task, best: Earnings, tolerance: float, rules_out: RulesOut
+    ) -> Iterator[Response]:
+        root = self._root(task)
+        goal = _NearBest(root, best, tolerance, rules_out)
+        for leaf in Tree(root.priced_for(task.present), goal, task.clock).leaves():
+            yield task.playing(leaf.sites)
+
+    def _best_on_lists(self, task: Task, sites: Sites) -> Sites:
+        root, response = self._climb(task, sites)
+        best = _Best(task, response, is_whole_numbered(root))
+        tree = Tree(root.priced_for(response.sites), best, task.clock)
+        # From here only the tree holds the longest lists, and frees them as soon as it can.
+        del root
+        for leaf in tree.leaves(milp_work):
+            best.offer(leaf)
+        if tree.core and not tree.is_finished:
+            _finish_by_milp(task, tree.core[0], best)
+        return best.response.sites
+
+    def _climb(self, task: Task, sites: Sites) -> tuple[Node, Response]:
+        """Local search from `sites`, on lists that are long enough for the choice it ends at."""
+        while True:
+            root, is_done = self._root(task), False
+            while not is_done:
+                task.clock.check()
+                response, is_done = root.improved(root.places(sites))
+                sites = response.sites
+            if not len(short := self._ranking.short_markets(task, sites)):
+                return root, response
+            del root
+            self._ranking.deepen(short, task.clock)
+
+    def _root(self, task: Task) -> Node:
+        return Node.root(task.firm, *self._ranking.lists(task))
+
+
+def is_whole_numbered(root: Node) -> bool:
+    """Whether all profits are exact integers, so that a better choice is better by 1 or more."""
+    columns = (root.lists.gain[:16], root.secured, root.firm.opening, root.lists.gain)
+    return all((column == np.floor(column)).all() for column in columns) and root.potential < 2**40
+
+
+class _Best(Goal):
+    """The best choice so far, as the choice to beat."""
+
+    def __init__(self, task: Task, response: Response, is_whole_numbered: bool) -> None:
+        self._task, self._is_whole_numbered = task, is_whole_numbered
+        self._adopt(response)
+
+    def consider(self, node: Node, places: Indices) -> None:
+        # Local search costs as much as many steps on the bound, so it is tried less as it keeps failing.
+        self._chances += 1
+        if self._chances.bit_count() == 1 or self._chances % 16 == 0:
+            self.offer(node.improved(places)[0])
+
+    def offer(self, response: Response) -> None:
+        is_better = response.earnings.beats(self.response.earnings, _ROUNDING)
+        if is_better and is_affordable(self._task.firm, response.sites):
+            self._adopt(response)
+
+    def _adopt(self, response: Response) -> None:
+        self.response, self._chances = response, 0
+        # Any better choice has at least this operating profit, or is measured against the present one.
+        self.margin = self._task.gap * max(self._task.staying.earnings.operating, response.earnings.profit)
+        if self._is_whole_numbered:
+            self.margin = max(self.margin, 0.99)
+        self.target = Earnings(response.earnings.operating + self.margin, response.earnings.opening)
+
+
+class _NearBest(Goal):
+    """Every choice that comes within the tolerance of the best."""
+
+    def __init__(self, root: Node, best: Earnings, tolerance: float, rules_out: RulesOut) -> None:
+        dearest = np.sort(root.firm.opening)[::-1][: root.firm.facilities].sum()
+        most_operating = max(best.operating, min(root.potential, best.profit + dearest))
+        # A bound that equals the target drops its node, and here ties must stay.
+        margin = 1.01 * tolerance * most_operating + sys.float_info.min
+        self.target = Earnings(best.operating, [*best.opening, margin])
+        self._rules_out = rules_out
+
+    def rules_out(self, node: Node) -> bool:
+        return self._rules_out(node.opened, tuple(node.free.tolist()))
+
+
+def _finish_by_milp(task: Task, core: Node, best: _Best) -> None:
+    """Fix what the best choice so far allows, and hand the sites and entries that remain to HiGHS."""
+    from locdsl.response.milp import Offer, choose_sites
+
+    tree = Tree(core, best, task.clock)
+    for leaf in tree.leaves(patience=lambda core: 0):
+        best.offer(leaf)
+    if tree.core is None:
+        return
+    node, bound = tree.core
+    firm = replace(task.firm, allowed=np.union1d(node.free, np.array(node.opened, dtype=np.intp)))
+    offer = Offer(firm, *node.useful_entries(bound), forced=tuple(sorted(node.opened)))
+    (sites,) = choose_sites([offer], task.clock, best.margin, start=[best.response.sites])
+    best.offer(node.valued(sites))

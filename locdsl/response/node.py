@@ -1,0 +1,230 @@
+"""A best-response problem with some sites fixed open or closed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.game.choices import is_affordable, opening_costs
+from locdsl.game.model import Firm, Floats, Indices, Mask, Sites
+from locdsl.game.payoff import Earnings
+from locdsl.game.proof import Multipliers
+from locdsl.response.kernels import Lists
+from locdsl.response.kernels.bound import columns_near, descend
+from locdsl.response.kernels.lists import restrict
+from locdsl.response.kernels.swaps import improve, two_best
+from locdsl.response.task import Response
+
+_ROUNDING = 1e-13
+_STEPS = 50
+# A kernel cannot be interrupted, so no call goes through many more entries than this.
+_ENTRIES_A_CALL = 600_000_000
+
+NO_SITES = np.zeros(0, dtype=np.intp)
+
+
+class Bound(NamedTuple):
+    """`excess` is how far the bound lies above the target. The arrays run over the node's free sites."""
+
+    excess: float
+    prices: Floats
+    worth: Floats
+    usage: Floats
+    pace: float
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    firm: Firm
+    lists: Lists
+    """Gains above `secured`, for `markets`. Sites are numbered by their place in `free`."""
+    markets: Indices
+    free: Indices
+    opened: Sites
+    secured: Floats
+    """For every market of the game, the profit that all choices under this node reach."""
+    prices: Floats
+    """The multipliers to start from: one for each of `markets`, above `secured`, then the budget's."""
+
+    @classmethod
+    def root(cls, firm: Firm, lists: Lists, markets: Indices, secured: Floats) -> Node:
+        node = cls(firm, lists, markets, firm.allowed, (), secured, np.zeros(len(markets) + 1))
+        is_reducible = 0 <= node._certain_rank(len(node.free), node.count) < node._longest
+        return node.child() if is_reducible or node.count == 0 else node
+
+    @property
+    def count(self) -> int:
+        """How many sites may still open."""
+        return min(self.firm.facilities - len(self.opened), len(self.free))
+
+    @property
+    def size(self) -> int:
+        return len(self.lists.site) + len(self.markets) + len(self.free)
+
+    @property
+    def potential(self) -> float:
+        """The operating profit with every free site open."""
+        return self._secured_total + float(self.lists.gain[self.lists.start[:-1]].sum())
+
+    @cached_property
+    def settled(self) -> Response:
+        """The choice of no further site."""
+        return self._response(NO_SITES, 0.0)
+
+    def is_feasible(self) -> bool:
+        needed = 0 if self.firm.at_most else self.firm.facilities - len(self.opened)
+        if needed > len(self.free) or len(self.opened) > self.firm.facilities:
+            return False
+        if math.isinf(self.firm.spending_limit):
+            return True
+        return is_affordable(self.firm, [*self.opened, *self.free[self._spend.argsort()[:needed]]])
+
+    def unaffordable(self) -> Indices:
+        """The free sites that would break the budget even beside the cheapest others."""
+        if math.isinf(self.firm.spending_limit):
+            return NO_SITES
+        others = 0.0 if self.firm.at_most else np.sort(self._spend)[: self.count - 1].sum()
+        return np.flatnonzero(self._spend + others > self._budget + _ROUNDING * self.firm.spending_limit)
+
+    def child(
+        self,
+        opening: Sequence[int] | Indices = NO_SITES,
+        closing: Sequence[int] | Indices = NO_SITES,
+        prices: Floats | None = None,
+    ) -> Node:
+        is_opened = self._mask(opening)
+        is_free = ~is_opened
+        is_free[closing] = False
+        opened = self.opened + tuple(self.free[opening].tolist())
+        count = self.firm.facilities - len(opened)
+        if count <= 0:
+            is_free[:] = False
+        free = self.free[is_free]
+        renumbered = np.where(is_free, is_free.cumsum() - 1, -1)
+        rank = self._certain_rank(len(free), count)
+        start, site, gain, kept, newly_secured = restrict(*self.lists, is_opened, renumbered, rank)
+        secured = self.secured.copy()
+        secured[self.markets] += newly_secured
+        prices = self.prices if prices is None else prices
+        inherited = np.append(np.maximum(prices[kept] - newly_secured[kept], 0), prices[-1])
+        return Node(self.firm, Lists(start, site, gain), self.markets[kept], free, opened, secured, inherited)
+
+    def priced_for(self, sites: Sites) -> Node:
+        """With multipliers between each market's best and second best of `sites`, where a proof lies."""
+        best, second = two_best(*self.lists, self._mask(self.places(sites)))
+        prices = second + (best - second) * (0.5 if self.count > 1 else 0)
+        return replace(self, prices=np.append(prices, 0.0))
+
+    def valued(self, sites: Sites) -> Response:
+        """A choice that lies under this node, with its earnings."""
+        places = self.places(tuple(site for site in sites if site not in self.opened))
+        return self._response(places, float(two_best(*self.lists, self._mask(places))[0].sum()))
+
+    def places(self, sites: Sites) -> Indices:
+        return self.free.searchsorted(np.array(sites, dtype=np.intp))
+
+    def improved(self, places: Indices) -> tuple[Response, bool]:
+        """The choice after a spell of local search, and whether no step is left."""
+        is_open = self._mask(places)
+        budget = self._budget - _ROUNDING * self.firm.spending_limit if self._budget < math.inf else math.inf
+        terms = (self._charge, self._spend, budget, self.count, self.firm.at_most)
+        start, site, gains = self.lists
+        gain, is_done = improve(start, site, gains, *terms, is_open, self._steps_a_call // 8)
+        return self._response(np.flatnonzero(is_open), gain), is_done
+
+    def bound(self, target: Earnings, prices: Floats, pace: float) -> Bound:
+        """The bound after a spell of subgradient steps from `prices`."""
+        prices = prices.copy()
+        to_beat = target.gain_over(self._baseline) - self._doubt
+        columns = columns_near(*self.lists, prices, len(self.free))
+        terms = (self._charge, self._spend, self._budget, self.count, self.firm.at_most)
+        steps = min(_STEPS, self._steps_a_call)
+        value, worth, usage, pace = descend(*columns, *terms, prices, to_beat, pace, steps)
+        doubt = _ROUNDING * prices[-1] * self._budget if prices[-1] else 0.0
+        return Bound(value - to_beat + doubt, prices, worth, usage, pace)
+
+    def favourites(self, bound: Bound) -> tuple[Indices, Indices, Indices]:
+        """The sites that the bound picks, those of them that must open, and those that must stay closed."""
+        order = (-bound.worth).argsort(kind="stable")
+        worth = bound.worth[order]
+        picked = self.count
+        last, runner_up = worth[picked - 1], worth[picked] if picked < len(worth) else -math.inf
+        if self.firm.at_most:
+            picked = min(picked, int((worth > 0).sum()))
+            last, runner_up = max(last, 0.0), max(runner_up, 0.0)
+        certain = order[:picked][worth[:picked] - runner_up >= bound.excess]
+        hopeless = order[picked:][last - worth[picked:] >= bound.excess]
+        return order[:picked], certain, hopeless
+
+    def useful_entries(self, bound: Bound) -> tuple[Indices, Indices, Floats]:
+        """The markets, sites and gains of the entries that a choice above the target could use."""
+        start, place, gain = self.lists
+        row = np.repeat(np.arange(len(self.markets)), np.diff(start))
+        last = np.sort(bound.worth)[-self.count]
+        loss = np.maximum(bound.prices[row] - gain, 0) + np.maximum(last - bound.worth, 0)[place]
+        is_useful = loss < bound.excess
+        return self.markets[row[is_useful]], self.free[place[is_useful]], gain[is_useful]
+
+    def multipliers(self, prices: Floats) -> Multipliers:
+        """Prices in the terms of the whole game, as a certificate holds them."""
+        markets = self.secured.copy()
+        markets[self.markets] += prices[:-1]
+        return Multipliers(markets, float(prices[-1]))
+
+    def _response(self, places: Indices, gain: float) -> Response:
+        sites = tuple(sorted(self.opened + tuple(self.free[places].tolist())))
+        return Response(sites, Earnings(self._secured_total + gain, opening_costs(self.firm, sites)))
+
+    def _mask(self, places: Sequence[int] | Indices) -> Mask:
+        mask = np.zeros(len(self.free), dtype=np.bool_)
+        mask[places] = True
+        return mask
+
+    def _certain_rank(self, free: int, count: int) -> int:
+        return -1 if self.firm.at_most or count <= 0 else free - count
+
+    @property
+    def _longest(self) -> int:
+        return int(np.diff(self.lists.start).max(initial=0))
+
+    @property
+    def _steps_a_call(self) -> int:
+        return max(8, _ENTRIES_A_CALL // self.size)
+
+    @cached_property
+    def _secured_total(self) -> float:
+        return float(self.secured.sum())
+
+    @cached_property
+    def _spend(self) -> Floats:
+        return self.firm.opening[self.free]
+
+    @cached_property
+    def _budget(self) -> float:
+        return self.firm.spending_limit - math.fsum(opening_costs(self.firm, self.opened))
+
+    @cached_property
+    def _usual_cost(self) -> float:
+        """A cost that every choice pays for each site. Left in, it could drown gains far smaller."""
+        if self.firm.at_most or not self._spend.any():
+            return 0.0
+        return float(np.partition(self._spend, self.count - 1)[self.count - 1])
+
+    @cached_property
+    def _charge(self) -> Floats:
+        return self._spend - self._usual_cost
+
+    @cached_property
+    def _baseline(self) -> Earnings:
+        paid = [*opening_costs(self.firm, self.opened), *[self._usual_cost] * self.count]
+        return Earnings(self._secured_total, paid)
+
+    @cached_property
+    def _doubt(self) -> float:
+        """The rounding error that sites far cheaper than the usual bring into the bound."""
+        return -_ROUNDING * float(np.minimum(self._charge, 0).sum()) if self._usual_cost else 0.0
