@@ -1,0 +1,55 @@
+"""Every pure equilibrium, by going through the choices of all firms but the one that has most.
+
+For each, all of that firm's best responses are tried. One is not enough: responses that pay it the same can
+leave its rivals with different reasons to move.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+
+from locdsl.equilibrium.procedure import first_profile, moved
+from locdsl.game.choices import choices, count_choices
+from locdsl.game.model import Game, Profile, Sites, as_mixed
+from locdsl.response.responder import Responder
+
+
+def count_cases(game: Game) -> int:
+    return math.prod(sorted(count_choices(firm) for firm in game.firms)[:-1])
+
+
+def scan(responder: Responder, tolerance: float, progress: Callable[[str], None]) -> Iterator[Profile]:
+    game = responder.game
+    widest = max(range(len(game.firms)), key=lambda firm: count_choices(game.firms[firm]))
+    others = [firm for firm in range(len(game.firms)) if firm != widest]
+    latest, total = first_profile(game)[widest], count_cases(game)
+    for number, case in enumerate(product(*(choices(game.firms[firm]) for firm in others)), start=1):
+        progress(f"going through all choices: {number:,} of {total:,}")
+        profile = (*case[:widest], latest, *case[widest:])
+        latest = responder.regret(widest, as_mixed(profile), tolerance).best.sites
+        rules_out = partial(_someone_always_moves, responder, profile, widest, tolerance)
+        for sites in responder.best_responses(widest, as_mixed(profile), tolerance, rules_out):
+            candidate = moved(profile, widest, sites)
+            if all(
+                responder.regret(firm, as_mixed(candidate), tolerance).is_content
+                for firm in [*others, widest]
+            ):
+                yield candidate
+
+
+def _someone_always_moves(
+    responder: Responder, profile: Profile, widest: int, tolerance: float, opened: Sites, free: Sites
+) -> bool:
+    """Whether some firm gains by moving even if every free site opens, over staying even if none does."""
+    if not opened:
+        # With no rival in sight, a profit may have no finite bound.
+        return False
+    mildest, harshest = (as_mixed(moved(profile, widest, sites)) for sites in (opened, opened + free))
+    for firm, sites in enumerate(profile):
+        if firm != widest:
+            staying = responder.task(firm, mildest, sites, tolerance).staying.earnings
+            moving = responder.local_regret(firm, harshest, tolerance).best.earnings
+            if moving.beats(staying, 2 * tolerance):
+                return True
+    return False
