@@ -9,17 +9,16 @@ import zipfile
 
 import pytest
 
-from tests.report.games import ROOT
+from tests.report.games import RING, ROOT, model_file
 
 SOURCES = ("locdsl", "grammar", "models", "verify")
 # With -S no .pth file is read, so an editable install cannot stand in for what the wheel lacks.
 NEW_USER = """
-import pathlib
 from locdsl.cli import main
-assert main(["new", "study"]) == 0
-(model,) = map(str, pathlib.Path("study").glob("*.loc"))
-assert main(["solve", model, "--out", "result.json", "--out", "report.html"]) == 0
-assert main(["verify", model, "--result", "result.json"]) == 0
+assert main(["new", "study", "--example", "duopoly"]) == 0
+assert main(["check", "study/duopoly.loc"]) == 0
+assert main(["solve", "game.loc", "--out", "result.json", "--out", "report.html"]) == 0
+assert main(["verify", "game.loc", "--result", "result.json"]) == 0
 """
 
 
@@ -53,6 +52,7 @@ def test_the_wheel_holds_every_file(unpacked, source, home):
 
 
 def test_the_wheel_solves_and_verifies_outside_the_checkout(unpacked, tmp_path):
+    model_file(tmp_path, RING)
     libraries = [entry for entry in sys.path if entry.endswith("-packages")]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(unpacked), *libraries])}
     subprocess.run([sys.executable, "-S", "-c", NEW_USER], cwd=tmp_path, env=environment, check=True)
