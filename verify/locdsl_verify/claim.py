@@ -44,6 +44,8 @@ class Claim:
     def __init__(self, source: Source) -> None:
         root = _root(source)
         root.require_format(FORMAT)
+        if "proofs" in root.mapping():
+            raise root.damaged("is a certificate", "give it to `--certificate`, and the result to `--result`")
         self.unknown: dict[str, None] = {}
         """Fields that no result has, and so cannot be checked."""
         self._allow(root, "format", *Result.__dataclass_fields__)

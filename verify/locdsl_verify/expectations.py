@@ -15,11 +15,11 @@ from locdsl.game.model import (
     as_mixed,
 )
 from locdsl_verify.census import Census
-from locdsl_verify.figures import AGREEMENT, profit_of
+from locdsl_verify.figures import profit_of
 from locdsl_verify.ledger import Position
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.methods import Examiner
-from locdsl_verify.profit import EPSILON, NEGLIGIBLE
+from locdsl_verify.profit import AGREEMENT, EPSILON, NEGLIGIBLE
 from locdsl_verify.report import Check, RefutedError, checked
 from locdsl_verify.results import FINEST_TOLERANCE
 from locdsl_verify.wording import counted, figure, profile_text

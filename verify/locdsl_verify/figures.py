@@ -8,13 +8,11 @@ from locdsl.game.model import MixedProfile
 from locdsl_verify.claim import Cell, FirmClaim, OutcomeClaim
 from locdsl_verify.feasibility import feasible_sites
 from locdsl_verify.ledger import Ledger, Position
-from locdsl_verify.profit import NEGLIGIBLE
+from locdsl_verify.profit import AGREEMENT, NEGLIGIBLE
 from locdsl_verify.report import RefutedError
 from locdsl_verify.trade import Trade
 from locdsl_verify.wording import figure
 
-AGREEMENT = 1e-9
-"""How near a stated figure must be, as a share of the true one."""
 # A profit near 0 is a difference of two larger amounts, and has their rounding error.
 _DIFFERENCE_ERROR = 1e-12
 
@@ -45,6 +43,7 @@ def mistakes(
     for market, cells in claim.markets:
         if market in rows:
             yield from _market_mistakes(ledger, trade, rows[market], cells)
+            yield from _source_mistakes(ledger, trade, rows[market], cells)
         else:
             yield f"the game has no market `{market}`; {suggestion(market, rows)}"
 
@@ -103,30 +102,16 @@ def _market_mistakes(ledger: Ledger, trade: Trade, row: int, cells: Mapping[str,
         if name in cells and not is_right:
             yield _wrong(f"the {name.replace('_', ' ')} {where}", stated, true if true < math.inf else None)
 
-    sold = trade.sold[:, row]
-    enough = sold.max() * (1 - AGREEMENT) - noise
-    leaders = [
-        firm for firm, amount in enumerate(sold) if amount >= enough and (amount or cells.get("quantity"))
-    ]
-    if sold.max() == 0 and quantity > noise:
-        leaders = []
-    suppliers: list[Cell] = [game.firms[firm].name for firm in leaders]
-    nobody: list[Cell] = [None] if sold.max() <= noise else []
+
+def _source_mistakes(ledger: Ledger, trade: Trade, row: int, cells: Mapping[str, Cell]) -> Iterator[str]:
+    market, sources = ledger.game.market_ids[row], trade.sources(row)
     if "supplier" in cells:
-        if cells["supplier"] not in suppliers + nobody:
-            yield _wrong(f"the supplier {where}", cells["supplier"], (nobody + suppliers)[0])
+        if cells["supplier"] not in dict(sources):
+            yield _wrong(f"the supplier in market {market}", cells["supplier"], sources[0][0])
             return
-        leaders = [firm for firm in leaders if game.firms[firm].name == cells["supplier"]]
-        nobody = [None] if cells["supplier"] is None else []
-    sites = nobody + [site for firm in leaders for site in _busiest_sites(ledger, trade, firm, row)]
-    if "site" in cells and cells["site"] not in sites:
-        yield _wrong(f"the site that serves market {game.market_ids[row]}", cells["site"], (*sites, None)[0])
-
-
-def _busiest_sites(ledger: Ledger, trade: Trade, firm: int, row: int) -> list[str]:
-    most, busiest = trade.shipments(firm)
-    enough = max(busiest[row], trade.sold[firm, row] / max(1, len(most))) * (1 - AGREEMENT) - trade.noise[row]
-    return [ledger.game.site_ids[site] for site, shipped in most.items() if shipped[row] >= enough]
+        sources = [source for source in sources if source[0] == cells["supplier"]]
+    if "site" in cells and cells["site"] not in [site for _, site in sources]:
+        yield _wrong(f"the site that serves market {market}", cells["site"], sources[0][1])
 
 
 def _wrong(subject: str, stated: Cell, true: Cell) -> str:

@@ -72,6 +72,7 @@ class Ledger:
     def social_cost(self, profile: MixedProfile) -> float:
         terms = []
         for played, probability in draws(profile):
+            self.deadline.check()
             spending = self.curves.spending(self.lowest_cost(range(len(played)), played))
             opening = sum(map(opening_cost, self.game.firms, played))
             terms.append(probability * (math.fsum(spending.tolist()) + float(opening)))
@@ -92,6 +93,11 @@ class Position:
         self._mix = chances(profile[index])
         self.opening = sum((p * opening_cost(self.firm, sites) for sites, p in self._mix), Fraction(0))
         others = ledger.others(index)
+        if (
+            math.prod(len(profile[other]) for other in others) * len(ledger.game.market_ids)
+            > limits.MATRIX_CELLS
+        ):
+            raise UndecidedError("the rivals' mixes can fall in too many ways for so many markets")
         self._rivals = [
             (ledger.lowest_cost(others, played), probability)
             for played, probability in draws([profile[other] for other in others])

@@ -16,6 +16,8 @@ EPSILON = 2.0**-52
 """Twice the relative error of one operation."""
 NEGLIGIBLE = 1e-300
 """Amounts below this are lost to underflow, and count as nothing."""
+AGREEMENT = 1e-9
+"""How near a stated figure must be to the true one, as a share of it."""
 LARGEST = 1e290
 """Amounts above this could overflow when summed."""
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from locdsl_verify.limits import UndecidedError
+from locdsl_verify.wording import figure
 
 Verdict = Literal["verified", "refuted", "undecided"]
 
@@ -30,6 +31,12 @@ class Check:
 
     def __str__(self) -> str:
         return f"{self.claim}: {self.detail}"
+
+    def to_dict(self) -> dict[str, Any]:
+        document = asdict(self)
+        if self.deviation:
+            document["deviation"]["sites"] = list(self.deviation.sites)
+        return document
 
 
 class RefutedError(Exception):
@@ -57,6 +64,8 @@ class Report:
     tolerance: float
     checks: tuple[Check, ...]
     notes: tuple[str, ...] = ()
+    is_loose: bool = False
+    """Whether the tolerance is above the default."""
 
     @property
     def verdict(self) -> Verdict:
@@ -86,7 +95,7 @@ class Report:
             "methods": list(self.methods),
             "unchecked": list(self.unchecked),
             "notes": list(self.notes),
-            "checks": [asdict(check) for check in self.checks],
+            "checks": [check.to_dict() for check in self.checks],
         }
 
     def lines(self, *, with_verified: bool = True) -> Iterator[str]:
@@ -103,8 +112,12 @@ class Report:
 
     @property
     def headline(self) -> str:
-        rest = f", except for {' and '.join(self.unchecked)}" if self.ok and self.unchecked else ""
-        return f"{self.model}: {self.verdict}{rest}"
+        parts = [f"{self.model}: {self.verdict}"]
+        if self.ok and self.is_loose:
+            parts.append(f"to a tolerance of only {figure(self.tolerance)}")
+        if self.ok and self.unchecked:
+            parts.append(f"except for {' and '.join(self.unchecked)}")
+        return ", ".join(parts)
 
     def __str__(self) -> str:
         return "\n".join([self.headline, *self.lines()])

@@ -14,7 +14,8 @@ from locdsl_verify.feasibility import feasible_profile
 from locdsl_verify.ledger import Ledger, Position
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.methods import Examiner, Method
-from locdsl_verify.report import Check, RefutedError, Report, checked
+from locdsl_verify.profit import AGREEMENT
+from locdsl_verify.report import Check, RefutedError, Report, checked, require
 from locdsl_verify.solver import Solver
 from locdsl_verify.wording import figure
 
@@ -33,11 +34,12 @@ class Request:
 
 def verify_result(ledger: Ledger, claim: Claim, solver: Solver, request: Request) -> Report:
     game = ledger.game
-    tolerance, notes = _tolerance(claim, request)
-    checks = [checked("the result is of this game", lambda: _same_game(game, claim))] * bool(
-        claim.fingerprint or claim.params
-    )
-    stored = None
+    usual = MIXED_TOLERANCE if claim.status == "mixed" else PURE_TOLERANCE
+    stated = usual if claim.tolerance is None else max(claim.tolerance, FINEST_TOLERANCE)
+    tolerance = request.tolerance or stated
+    checks, notes, stored = [], [], None
+    if claim.fingerprint is not None or claim.params:
+        checks.append(checked("the result is of this game", lambda: _same_game(game, claim)))
     if request.read_certificate and all(check.verdict == "verified" for check in checks):
         try:
             stored = certificate.read(request.read_certificate, game)
@@ -48,11 +50,15 @@ def verify_result(ledger: Ledger, claim: Claim, solver: Solver, request: Request
 
     draft = Certificate(tolerance) if request.write_certificate else None
     examiner = Examiner(ledger, solver, request.method, tolerance, stored, draft)
-    # A mixed result's tolerance is for its mix. Whether a pure equilibrium exists goes by the pure one.
-    is_default_mix = claim.status == "mixed" and tolerance == MIXED_TOLERANCE and not request.tolerance
-    checks += _content(examiner, claim, PURE_TOLERANCE if is_default_mix else tolerance)
-    report = Report(game.name, tolerance, tuple(checks), tuple(notes))
+    # The usual tolerance of a mix is for the mix alone. Pure equilibria beside it go by their own.
+    checks += _content(examiner, claim, request.tolerance or (PURE_TOLERANCE if stated == usual else stated))
+    report = Report(game.name, tolerance, tuple(checks), is_loose=tolerance > usual)
 
+    if report.is_loose and request.tolerance is None:
+        notes.append(
+            f"the result's own tolerance, {figure(tolerance)}, is looser than usual; "
+            f"for the usual one, add `--tolerance {figure(usual)}`"
+        )
     if draft and request.write_certificate:
         if report.ok and claim.equilibria:
             certificate.write(draft, game, request.write_certificate)
@@ -60,21 +66,6 @@ def verify_result(ledger: Ledger, claim: Claim, solver: Solver, request: Request
         else:
             notes.append("no certificate was written, since no equilibrium was verified")
     return replace(report, notes=tuple(notes))
-
-
-def _tolerance(claim: Claim, request: Request) -> tuple[float, list[str]]:
-    usual = MIXED_TOLERANCE if claim.status == "mixed" else PURE_TOLERANCE
-    if request.tolerance is not None or claim.tolerance is None:
-        return request.tolerance or usual, []
-    if claim.tolerance < FINEST_TOLERANCE:
-        return FINEST_TOLERANCE, [
-            f"the result's tolerance is lost in rounding, so {FINEST_TOLERANCE} was used"
-        ]
-    warning = (
-        f"the result's own tolerance, {figure(claim.tolerance)}, is looser than the usual {figure(usual)}; "
-        f"to hold it to that, add `--tolerance {figure(usual)}`"
-    )
-    return claim.tolerance, [warning] if claim.tolerance > usual else []
 
 
 def _same_game(game: Game, claim: Claim) -> str:
@@ -118,10 +109,7 @@ def _content(examiner: Examiner, claim: Claim, pure_tolerance: float) -> Iterato
     if claim.cycle:
         yield checked("the cycle", lambda: _cycle(ledger, claim), is_essential=False)
     if nearest := claim.least_regret:
-        yield checked(
-            "the profile of least regret",
-            lambda: _figures(ledger, feasible_profile(ledger.game, nearest.plays), nearest, None),
-        )
+        yield checked("the profile of least regret", lambda: _regrets(examiner, nearest), is_essential=False)
     if claim.status == "undecided":
         yield Check("an answer", "undecided", "the result has none: its status is `undecided`")
     for name in claim.unknown:
@@ -143,7 +131,29 @@ def _figures(ledger: Ledger, profile: MixedProfile, outcome: OutcomeClaim, toler
     ledger.deadline.check()
     if wrong := list(islice(figures.mistakes(ledger, profile, outcome, tolerance), _MISTAKES_SHOWN + 1)):
         raise RefutedError("; ".join(wrong[:_MISTAKES_SHOWN]) + "; and more" * (len(wrong) > _MISTAKES_SHOWN))
-    return f"each is right to {figure(figures.AGREEMENT)} of itself"
+    return f"each is right to {figure(AGREEMENT)} of itself"
+
+
+def _regrets(examiner: Examiner, outcome: OutcomeClaim) -> str:
+    """For a profile that is no equilibrium: each stated regret is the gain from a true best response."""
+    game, examiner = examiner.ledger.game, replace(examiner, stored=None, draft=None)
+    profile = feasible_profile(game, outcome.plays)
+    _figures(examiner.ledger, profile, outcome, None)
+    for index, firm in enumerate(game.firms):
+        if (stated := outcome.firms.get(firm.name)) is None or "regret" not in stated.figures:
+            continue
+        response = {} if stated.best_response is None else {firm.name: ((stated.best_response, 1.0),)}
+        check = examiner.examine(index, feasible_profile(game, outcome.plays | response))
+        if check.verdict == "undecided":
+            raise UndecidedError(check.detail)
+        if check.verdict == "refuted" and response:
+            raise RefutedError(f"from its stated best response, {check.detail}")
+        if not response:
+            most = Position(examiner.ledger, index, profile).most_regret(examiner.tolerance)
+            true = check.deviation.gain if check.deviation else 0.0
+            regret = stated.figures["regret"]
+            require(figures.agrees(regret, true, most), f"the regret of {firm.name} is {figure(true)}")
+    return "its figures and regrets are right; that no profile has less regret is not claimed"
 
 
 def _merged(by_equilibrium: list[list[Check]]) -> Iterator[Check]:

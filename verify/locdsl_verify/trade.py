@@ -6,7 +6,7 @@ import numpy as np
 
 from locdsl.game.model import Family, Floats, MixedProfile, Sites
 from locdsl_verify.ledger import Ledger, draws
-from locdsl_verify.profit import NEGLIGIBLE
+from locdsl_verify.profit import AGREEMENT, NEGLIGIBLE
 
 # The share of alpha that `alpha - beta * price` can lose to cancellation in another program.
 _CANCELLATION = 1e-14
@@ -20,13 +20,17 @@ class Trade:
         self._sales: list[dict[Sites, Floats]] = [
             {sites: np.zeros(count) for sites, _ in mix} for mix in profile
         ]
+        self._may_sell = np.zeros((len(profile), count), dtype=np.bool_)
+        """Also where the cost is at the choke price, and another program's rounding may leave a trace."""
         for played, probability in draws(profile):
+            ledger.deadline.check()
             costs = [ledger.least_cost(firm, sites) for firm, sites in enumerate(played)]
             cost, rival_cost = np.sort([*costs, np.full(count, np.inf)], axis=0)[:2]
             sale = curves.sale(cost, rival_cost)
             bought = probability * sale.quantity
             for firm, sites in enumerate(played):
                 self._sales[firm][sites] += np.where(costs[firm] < rival_cost, bought, 0.0)
+            self._may_sell |= (np.array(costs) < rival_cost) & (cost <= curves.choke * (1 + _CANCELLATION))
             self.quantity += bought
             self.revenue += bought * np.where(bought > 0, cost + sale.margin, 0.0)
             self.cost += probability * cost
@@ -36,9 +40,23 @@ class Trade:
         has_choke = np.isin(curves.family, (Family.LINEAR, Family.QUADRATIC))
         self.noise: Floats = _CANCELLATION * curves.alpha * has_choke + NEGLIGIBLE
         """Quantities that differ by less than this are the same."""
-        self.shipments = cache(self._shipments)
+        self._shipments = cache(self._ship)
 
-    def _shipments(self, firm: int) -> tuple[dict[int, Floats], Floats]:
+    def sources(self, market: int) -> list[tuple[str | None, str | None]]:
+        """The firms and sites that may be named as the market's main supplier. In a tie, any or none may."""
+        game, sold, noise = self._ledger.game, self.sold[:, market], self.noise[market]
+        leaders = np.flatnonzero(sold >= sold.max() * (1 - AGREEMENT) - noise).tolist()
+        named: list[tuple[str | None, str | None]] = []
+        if len(leaders) > 1 or sold.max() <= noise:
+            named.append((None, None))
+        for firm in (firm for firm in leaders if self._may_sell[firm, market]):
+            most, busiest = self._shipments(firm)
+            enough = max(busiest[market], sold[firm] / max(1, len(most))) * (1 - AGREEMENT) - noise
+            sites = (site for site, shipped in most.items() if shipped[market] >= enough)
+            named += [(game.firms[firm].name, game.site_ids[site]) for site in sites]
+        return named
+
+    def _ship(self, firm: int) -> tuple[dict[int, Floats], Floats]:
         """The most that each site can ship, and the least that the busiest does. Ties may go either way."""
         ledger, count = self._ledger, len(self.quantity)
         most: dict[int, Floats] = {}

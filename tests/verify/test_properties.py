@@ -1,0 +1,99 @@
+from dataclasses import replace
+from itertools import product
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from locdsl_verify import generators, networks, properties
+from locdsl_verify.census import Census
+from locdsl_verify.choices import every_choice
+from locdsl_verify.ledger import Ledger
+from locdsl_verify.limits import Deadline
+from locdsl_verify.report import RefutedError
+
+import locdsl
+from locdsl.api.verifying import SOLVER
+from locdsl.game.model import PURE_TOLERANCE
+from tests.verify.games import FOUR_NODES, MODELS, position
+
+NETWORK = MODELS / "classics" / "network.loc"
+randoms = st.integers(0, 1000).map(Random)
+
+
+@pytest.mark.parametrize("law", properties.PROPERTIES, ids=lambda law: law.claim)
+def test_property(law):
+    families = generators.FAMILIES if law.applies(locdsl.load(FOUR_NODES)) else ["inelastic"]
+
+    @settings(max_examples=12 if "engine" in law.claim else 25)
+    @given(generators.models(families), randoms)
+    def holds(text, random):
+        law.check(locdsl.loads(text), SOLVER, random)
+
+    holds()
+
+
+@settings(max_examples=20)
+@given(generators.models(on_network=True), randoms)
+def test_no_point_inside_an_edge_beats_the_best_nodes(text, random):
+    game = locdsl.loads(text)
+    if networks.has_concave_edges(game):
+        assert networks.nodes_suffice(game, random) == "it holds at 50 random points"
+
+
+def test_convex_costs_are_outside_that_property_and_break_it(monkeypatch):
+    game = locdsl.loads("""
+        markets { id \n a \n b }
+        distance network(tail, head, km) { tail, head, km \n a, b, 4 }
+        demand inelastic(alpha = 1, max_price = 100)
+        firm A { facilities 1  transport distance^2 }
+    """)
+    assert not networks.has_concave_edges(game)
+    monkeypatch.setattr(networks, "_is_concave", lambda *_: True)
+    with pytest.raises(RefutedError, match="and 184 at the better end"):
+        networks.nodes_suffice(game, Random(0))
+
+
+@settings(max_examples=30)
+@given(generators.models())
+def test_the_census_equals_a_plain_search(text):
+    game = locdsl.loads(text)
+    ledger, choices = Ledger(game), [every_choice(firm) for firm in game.firms]
+
+    def is_content(firm):
+        best = max(choices[firm.index], key=lambda sites: firm.gain(sites, 0))
+        return not firm.is_beaten_by(best, PURE_TOLERANCE)
+
+    profiles = list(product(*choices))
+    truth = {
+        each for each in profiles if all(is_content(position(game, firm, *each)) for firm in range(len(each)))
+    }
+    least = min(ledger.social_cost(tuple(((sites, 1.0),) for sites in each)) for each in profiles)
+    assert set(Census(ledger).equilibria(PURE_TOLERANCE)) == truth
+    assert Census(ledger).least_social_cost()[0] == pytest.approx(least, rel=1e-12, abs=0)
+
+
+def outcomes(model, solver):
+    solver = replace(solver, engines=("auto",))
+    return {check.claim: check.verdict for check in properties.checks(locdsl.load(model), solver, Deadline())}
+
+
+@pytest.mark.parametrize(("model", "count"), [(NETWORK, 6), (MODELS / "invented" / "entry.loc", 8)])
+def test_those_that_apply_hold_on_parts_of_a_model(model, count):
+    assert list(outcomes(model, SOLVER).values()) == ["verified"] * count
+
+
+def test_they_catch_a_faulty_solver():
+    def solve(game, **options):
+        result = SOLVER.solve(game, **options)
+        first = result.equilibria[0]
+        dearer = replace(first.markets, price=tuple(price and price * 1.01 for price in first.markets.price))
+        return replace(result, equilibria=(replace(first, markets=dearer),))
+
+    faulty = replace(
+        SOLVER,
+        solve=solve,
+        prove=lambda *_: None,
+        best_response=lambda game, firm, profile, *_: profile[firm][0][0],
+    )
+    assert list(outcomes(FOUR_NODES, faulty).values())[:5] == ["refuted"] * 5
