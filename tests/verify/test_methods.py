@@ -180,3 +180,9 @@ def test_a_deviation_from_the_prover_must_really_gain(four_nodes, monkeypatch):
     liar = replace(verifying.SOLVER, prove=lambda *_: (0,), best_response=lambda *_: (3,))
     monkeypatch.setattr(verifying, "SOLVER", liar)
     assert locdsl.verify(four_nodes, claim(A=["2"], B=["3"]), method="certificate").verdict == "undecided"
+
+
+@pytest.mark.parametrize(("last", "verdict"), [(1.0, "verified"), (1 + 4e-9, "refuted")])
+def test_z3_turns_to_exact_arithmetic_among_many_ties(last, verdict):
+    game = ventures("facilities 2  budget 1.5", *[(1.0, 0.5)] * 11, (last, 0.5), (9.0, 1.1))
+    assert locdsl.verify(game, claim(A=["s0", "s1"]), method="z3").verdict == verdict

@@ -1,20 +1,21 @@
-"""The method `z3`: "a better deviation exists" is unsatisfiable over the rationals."""
+"""The method `z3`: "a better deviation exists" is unsatisfiable."""
 
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import groupby
 
 import numpy as np
 import z3
 
-from locdsl.game.model import Floats, Sites
+from locdsl.game.model import Sites
 from locdsl_verify import limits
 from locdsl_verify.choices import is_affordable
+from locdsl_verify.formulas import Formulas, Target
 from locdsl_verify.ledger import Position, opening_cost
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.profit import NEGLIGIBLE
 
+_NEAR_TIES = 16
 _LONGEST_MILLISECONDS = 2**31
 
 
@@ -24,103 +25,69 @@ def find_deviation(position: Position, tolerance: float) -> Sites | None:
         raise UndecidedError(
             f"sites × markets is past the {limits.Z3_PAIRS:,} that `z3` takes: use `--method certificate`"
         )
-    formula, share = _Formula(position), Fraction(tolerance)
+    search, share = _Search(position), Fraction(tolerance)
     floor = position.least_profit + Fraction(NEGLIGIBLE)
-    passes = f"(> (- (* {_number(1 - share)} operating) opening) {_number(floor)})"
     target, suspect = floor + share * position.least_operating, None
     try:
-        while (better := formula.choice_above(target, passes)) is not None:
-            suspect, target = better, formula.most_profit(better)
+        while (better := search.choice_above(Target(target), Target(floor, 1 - share))) is not None:
+            suspect, target = better, search.most_profit(better)
         # The tolerance goes by the best response, which may be a larger venture that stays within it.
-        while suspect is not None and (larger := formula.choice_above(target)) is not None:
-            if position.gain(larger, -1) >= formula.most_profit(suspect) - position.least_profit:
+        while suspect is not None and (larger := search.choice_above(Target(target))) is not None:
+            if position.gain(larger, -1) >= search.most_profit(suspect) - position.least_profit:
                 return None
-            target = formula.most_profit(larger)
+            target = search.most_profit(larger)
     except UndecidedError:
         if suspect is None:
             raise
     return suspect
 
 
-class _Formula:
-    """A feasible choice, its `opening` cost, and an `operating` profit of at most its upper bound."""
-
+class _Search:
     def __init__(self, position: Position) -> None:
-        self._position, self._matrix = position, position.matrix()
+        self._position, self._firm, self._matrix = position, position.firm, position.matrix()
+        self._formulas = Formulas(position.firm, self._matrix, position.secured)
         self._context = z3.Context()
-        self._open = [z3.Bool(f"open{place}", self._context) for place in range(len(self._matrix))]
-        self._solver = z3.Solver(ctx=self._context)
-        self._solver.from_string("\n".join(self._statements()))
 
-    def choice_above(self, profit: Fraction, condition: str = "true") -> Sites | None:
-        firm, solver = self._position.firm, self._solver
-        solver.push()
-        solver.from_string(f"(assert (and {condition} (> (- operating opening) {_number(profit)})))")
-        try:
-            while self._is_satisfiable():
-                model = solver.model()
-                values = [model.eval(site, model_completion=True) for site in self._open]
-                sites = tuple(firm.allowed[[z3.is_true(value) for value in values]].tolist())
-                if is_affordable(firm, sites):
-                    return sites
-                solver.add(z3.Or([site != value for site, value in zip(self._open, values, strict=True)]))
-            return None
-        finally:
-            solver.pop()
+    def choice_above(self, *targets: Target) -> Sites | None:
+        """A feasible choice that meets every target. The first is on plain profit."""
+        # The rounded formula is several times faster, but admits near ties, which must be struck out singly.
+        for count, sites in enumerate(self._solutions("QF_FD", self._formulas.rounded(targets[0].amount))):
+            if self._meets(sites, targets):
+                return sites
+            if count == _NEAR_TIES:
+                exact = self._solutions("ALL", self._formulas.exact(targets))
+                return next((sites for sites in exact if self._meets(sites, targets)), None)
+        return None
 
-    def most_profit(self, sites: Sites) -> Fraction:
-        firm = self._position.firm
-        rows = [self._position.secured, *self._matrix[np.searchsorted(firm.allowed, sites)]]
-        return sum(map(Fraction, np.max(rows, axis=0).tolist()), -opening_cost(firm, sites))
+    def most_profit(self, sites: Sites, kept: Fraction = Fraction(1)) -> Fraction:
+        rows = [self._position.secured, *self._matrix[np.searchsorted(self._firm.allowed, sites)]]
+        return kept * sum(map(Fraction, np.max(rows, axis=0).tolist())) - opening_cost(self._firm, sites)
 
-    def _is_satisfiable(self) -> bool:
+    def _meets(self, sites: Sites, targets: tuple[Target, ...]) -> bool:
+        is_better = all(self.most_profit(sites, kept) > amount for amount, kept in targets)
+        return is_better and is_affordable(self._firm, sites)
+
+    def _solutions(self, logic: str, formula: str) -> Iterator[Sites]:
+        solver = z3.SolverFor(logic, ctx=self._context)
+        solver.from_string(formula)
+        variables = [z3.Bool(site, self._context) for site in self._formulas.sites]
+        while self._is_satisfiable(solver):
+            model = solver.model()
+            is_open = [z3.is_true(model.eval(site, model_completion=True)) for site in variables]
+            yield tuple(self._firm.allowed[np.flatnonzero(is_open)].tolist())
+            changes = (z3.Not(site) if was else site for site, was in zip(variables, is_open, strict=True))
+            solver.add(z3.Or(z3.BoolVal(False, self._context), *changes))
+
+    def _is_satisfiable(self, solver: z3.Solver) -> bool:
         deadline = self._position.ledger.deadline
         deadline.check()
         if (left := deadline.left) is not None:
-            self._solver.set(timeout=min(math.ceil(1000 * left) + 10, _LONGEST_MILLISECONDS))
-        answer = self._solver.check()
+            solver.set(timeout=min(math.ceil(1000 * left) + 10, _LONGEST_MILLISECONDS))
+        answer = solver.check()
         if answer != z3.unknown:
             return bool(answer == z3.sat)
-        reason = self._solver.reason_unknown()
+        reason = solver.reason_unknown()
         # Z3 swallows Ctrl-C, and words it as it sometimes words a timeout.
         if deadline.left != 0 and ("interrupt" in reason or "cancel" in reason):
             raise KeyboardInterrupt
         raise UndecidedError(f"Z3 answered `unknown` ({'time ran out' if deadline.left == 0 else reason})")
-
-    def _statements(self) -> Iterator[str]:
-        firm, secured = self._position.firm, self._position.secured
-        sites = [str(site) for site in self._open]
-        yield from (f"(declare-const {site} Bool)" for site in sites)
-        if sites:
-            yield f"(assert ((_ at-most {min(firm.facilities, len(sites))}) {' '.join(sites)}))"
-        if sites and not firm.at_most:
-            yield f"(assert ((_ at-least {firm.facilities}) {' '.join(sites)}))"
-
-        costs = zip(sites, firm.opening[firm.allowed].tolist(), strict=True)
-        charges = " ".join(f"(ite {site} {_number(cost)} 0.0)" for site, cost in costs if cost)
-        yield f"(declare-const opening Real) (assert (= opening (+ 0.0 {charges})))"
-        if firm.spending_limit < math.inf:
-            yield f"(assert (<= opening {_number(math.nextafter(firm.spending_limit, math.inf))}))"
-
-        for market, floor in enumerate(secured.tolist()):
-            yield from _market(market, self._matrix[:, market], floor)
-        values = " ".join(f"value{market}" for market in range(len(secured)))
-        yield f"(declare-const operating Real) (assert (= operating (+ 0.0 {values})))"
-
-
-def _market(market: int, profits: Floats, floor: float) -> Iterator[str]:
-    """For each profit in falling order: a site that earns more is open, or the value is at most this."""
-    value, served = f"value{market}", "false"
-    yield f"(declare-const {value} Real)"
-    useful = [place for place in np.argsort(-profits).tolist() if profits[place] > floor]
-    for rank, (profit, places) in enumerate(groupby(useful, key=profits.item)):
-        yield f"(assert (or {served} (<= {value} {_number(profit)})))"
-        sites = " ".join(f"open{place}" for place in places)
-        earlier, served = served, f"served{market}_{rank}"
-        yield f"(declare-const {served} Bool) (assert (= {served} (or {earlier} {sites})))"
-    yield f"(assert (or {served} (<= {value} {_number(floor)})))"
-
-
-def _number(value: float | Fraction) -> str:
-    top, bottom = value.as_integer_ratio()
-    return f"(/ {top}.0 {bottom}.0)" if top >= 0 else f"(- (/ {-top}.0 {bottom}.0))"
