@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 from locdsl.equilibrium import answer
 from locdsl.equilibrium.options import Engine, Method, Options
 from locdsl.equilibrium.procedure import first_profile
-from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Profile, Sites, as_mixed
+from locdsl.game.model import Game, MixedProfile, Profile, Sites, as_mixed
 from locdsl.game.proof import Proof
 from locdsl.game.result import Outcome, Result
 from locdsl.language.profile import resolve_profile
 from locdsl.response.clock import Clock
-from locdsl.response.responder import EngineName, Responder
+from locdsl.response.responder import Responder
 
 if TYPE_CHECKING:
     import linopy
 
-__all__ = ["best_response", "best_response_model", "evaluate", "first_profile", "prove", "solve"]
+__all__ = ["best_response_model", "evaluate", "first_profile", "prove", "solve"]
 
 
 def solve(
@@ -49,10 +49,6 @@ def evaluate(
     """Profits and prices with the firms' new sites `at` the given ids, and each firm's best response."""
     options = Options(engine=engine, tolerance=tolerance, time_limit=time_limit)
     return answer.evaluate(game, as_mixed(resolve_profile(game, at)), options)
-
-
-def best_response(game: Game, firm: int, profile: MixedProfile, engine: EngineName) -> Sites:
-    return Responder(game, engine, Clock()).regret(firm, profile, PURE_TOLERANCE).best.sites
 
 
 def best_response_model(game: Game, firm: int, profile: Profile) -> linopy.Model:

@@ -77,11 +77,14 @@ class _Profit:
         game, self._firm = responder.game, responder.game.firms[firm]
         rivals = [rival for rival in range(len(game.firms)) if rival != firm]
         standing = self._payoffs.rivals(firm, as_mixed(((),) * len(game.firms))).cost[0]
-        rival_cost = np.hstack([game.delivered_cost(rival, game.firms[rival].allowed) for rival in rivals])
+        costs = [game.delivered_cost(rival, game.firms[rival].allowed) for rival in rivals]
+        rival_cost = np.column_stack([*costs, standing])[:, :-1]
         order = rival_cost.argsort(axis=1, kind="stable")
         ranked = np.minimum(np.take_along_axis(rival_cost, order, axis=1), standing[:, None])
         self._threat_cost = np.column_stack([ranked, standing])
-        rival_open = np.concatenate([opens[rival].labels.values for rival in rivals])
+        rival_open = np.array(
+            [label for rival in rivals for label in opens[rival].labels.values], dtype=np.intp
+        )
         self._threat = self._add_threats(rival_open[order])
 
         existing = self._payoffs.least_cost(firm, ())
@@ -96,9 +99,9 @@ class _Profit:
         model.add_constraints(serve.sum("own") - self._threat <= 0)
         new_sites = serve.isel(own=slice(-1)).sum("rank")
         model.add_constraints(new_sites - self._variables(opens[firm].labels.values, ("own",)) <= 0)
-        costs = weighted(opens[firm], self._firm.opening[self._firm.allowed] / self._unit)
+        opening = weighted(opens[firm], self._firm.opening[self._firm.allowed] / self._unit)
         self._profit = model.add_variables(name=f"profit_{firm}")
-        model.add_constraints(self._profit - weighted(serve, profit / self._unit) + costs <= 0)
+        model.add_constraints(self._profit - weighted(serve, profit / self._unit) + opening <= 0)
 
     def forbid_gain_from(self, sites: Sites) -> None:
         if sites in self._deviations:

@@ -9,10 +9,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 
+import numpy as np
+
 from locdsl.equilibrium.procedure import first_profile, moved
-from locdsl.game.choices import choices, count_choices
+from locdsl.game import demand
+from locdsl.game.choices import choices, count_choices, dearest_opening
 from locdsl.game.model import Game, Profile, Sites, as_mixed
 from locdsl.response.responder import Responder
+from locdsl.response.task import Task
 
 
 def count_cases(game: Game) -> int:
@@ -43,13 +47,22 @@ def _someone_always_moves(
 ) -> bool:
     """Whether some firm gains by moving even if every free site opens, over staying even if none does."""
     if not opened:
-        # With no rival in sight, a profit may have no finite bound.
         return False
     mildest, harshest = (as_mixed(moved(profile, widest, sites)) for sites in (opened, opened + free))
-    for firm, sites in enumerate(profile):
-        if firm != widest:
-            staying = responder.task(firm, mildest, sites, tolerance).staying.earnings
-            moving = responder.local_regret(firm, harshest, tolerance).best.earnings
-            if moving.beats(staying, 2 * tolerance):
-                return True
+    for index, firm in enumerate(responder.game.firms):
+        if index == widest:
+            continue
+        task = responder.task(index, mildest, profile[index], tolerance)
+        staying = task.staying.earnings
+        moving = responder.local_regret(index, harshest, tolerance).best.earnings
+        most_operating = max(staying.operating, moving.profit + dearest_opening(firm))
+        if moving.gain_over(staying) > 2 * tolerance * most_operating and _has_finite_prices(task):
+            return True
     return False
+
+
+def _has_finite_prices(task: Task) -> bool:
+    """Against only some of a rival's sites, a market may have nothing to cap its price."""
+    curves, cost = task.payoffs.game.demand, task.payoffs.least_cost(task.index, task.present)
+    is_served = np.isfinite(cost) & (curves.alpha > 0)
+    return bool(np.isfinite(demand.price(curves, cost, task.rivals.cost[0])[is_served]).all())

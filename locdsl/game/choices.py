@@ -32,6 +32,11 @@ def opening_costs(firm: Firm, sites: Sequence[int]) -> list[float]:
     return costs
 
 
+def dearest_opening(firm: Firm) -> float:
+    """No choice costs more to open than this."""
+    return float(np.sort(firm.opening)[::-1][: firm.facilities].sum())
+
+
 def is_affordable(firm: Firm, sites: Sequence[int]) -> bool:
     return math.fsum(opening_costs(firm, sites)) <= firm.spending_limit
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from locdsl.game.choices import is_affordable
+from locdsl.game.choices import dearest_opening, is_affordable
 from locdsl.game.model import Indices, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Tree
@@ -112,8 +112,7 @@ class _NearBest(Goal):
     """Every choice that comes within the tolerance of the best."""
 
     def __init__(self, root: Node, best: Earnings, tolerance: float, rules_out: RulesOut) -> None:
-        dearest = np.sort(root.firm.opening)[::-1][: root.firm.facilities].sum()
-        most_operating = max(best.operating, min(root.potential, best.profit + dearest))
+        most_operating = max(best.operating, min(root.potential, best.profit + dearest_opening(root.firm)))
         # A bound that equals the target drops its node, and here ties must stay.
         margin = 1.01 * tolerance * most_operating + sys.float_info.min
         self.target = Earnings(best.operating, [*best.opening, margin])

@@ -1,0 +1,93 @@
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import locdsl
+from locdsl.equilibrium import search
+from locdsl.equilibrium.master import solve_master
+from locdsl.equilibrium.scan import scan
+from locdsl.response.clock import Clock
+from locdsl.response.responder import Responder
+from tests.brute_force import BruteForce
+from tests.random_games import MODELS, profiles, random_game
+
+seeds = st.integers(0, 10**6)
+SHAPES = [(2,), (1, 1), (1, 3), (2, 2), (1, 1, 1), (1, 2, 1)]
+
+
+def small_game(seed, sites=6):
+    random = Random(seed)
+    return random_game(random, sites=sites, markets=random.randint(3, 8), facilities=random.choice(SHAPES))
+
+
+@settings(max_examples=80)
+@given(seeds)
+def test_all_equals_brute_force(seed):
+    game = small_game(seed)
+    result, expected = locdsl.solve(game, all=True), BruteForce(game).equilibria()
+    assert sorted(profiles(game, result)) == sorted(expected)
+    assert (result.complete, result.pure_exists) == (True, bool(expected))
+    costs = [outcome.social_cost for outcome in result.equilibria]
+    assert costs == sorted(costs)
+
+
+@settings(max_examples=60)
+@given(seeds)
+def test_the_scan_loses_nothing_to_its_bounds(seed):
+    game = small_game(seed, sites=7)
+    found = scan(Responder(game, "lagrangian", Clock()), 1e-9, lambda _: None)
+    assert sorted(found) == sorted(BruteForce(game).equilibria())
+
+
+def test_the_master_milp_equals_brute_force():
+    games = [
+        (game, BruteForce(game).equilibria()) for game in (small_game(seed, sites=5) for seed in range(24))
+    ]
+    few = [(game, expected) for game, expected in games if len(expected) <= 4]
+    assert {len(game.firms) for game, _ in few} == {1, 2, 3}
+    for game, expected in few:
+        found = solve_master(Responder(game, "auto", Clock()), [], 1e-9, lambda _: None)
+        assert sorted(found) == sorted(expected)
+
+
+@pytest.mark.parametrize("most_cases", [search.MOST_CASES, 0], ids=["scan", "master"])
+@pytest.mark.parametrize("name", ["no-pure-linear", "no-pure-quadratic"])
+def test_absence_is_proved(name, most_cases, monkeypatch):
+    monkeypatch.setattr(search, "MOST_CASES", most_cases)
+    monkeypatch.setattr(search, "QUICK_CASES", 0)
+    result = locdsl.solve(locdsl.load(MODELS / "counterexamples" / f"{name}.loc"), pure=True)
+    assert (result.status, result.pure_exists, result.equilibria) == ("none", False, ())
+
+
+def test_a_game_beyond_both_searches_is_undecided_and_not_none(monkeypatch):
+    for limit in ("MOST_CASES", "QUICK_CASES", "MOST_MASTER_TERMS"):
+        monkeypatch.setattr(search, limit, 0)
+    result = locdsl.solve(locdsl.load(MODELS / "counterexamples" / "no-pure-linear.loc"), pure=True)
+    assert (result.status, result.pure_exists, result.complete) == ("undecided", None, False)
+
+
+@pytest.mark.parametrize(("most_listed", "is_complete"), [(8, False), (9, True)])
+def test_a_list_of_ties_is_capped(most_listed, is_complete, monkeypatch):
+    monkeypatch.setattr(search, "MOST_LISTED", most_listed)
+    game = locdsl.loads("""markets { id, x \n a, 0 \n b, 0 \n c, 0 } distance euclidean(x)
+        demand linear(alpha = 1, beta = 1) firm A { facilities 1 } firm B { facilities 1 }""")
+    result = locdsl.solve(game, all=True)
+    assert (result.status, len(result.equilibria), result.complete) == ("pure", most_listed, is_complete)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_preferences_and_the_prices_of_anarchy_and_stability(seed):
+    game = random_game(Random(seed), sites=5, markets=6, facilities=(1, 2), demand="inelastic")
+    result, truth = locdsl.solve(game, all=True), BruteForce(game)
+    listed = profiles(game, result)
+    for firm, position in enumerate(result.preferred.values()):
+        assert truth.earnings(firm, listed[position])[1] == pytest.approx(
+            max(truth.earnings(firm, profile)[1] for profile in listed)
+        )
+    least = min(truth.social_cost((a, b)) for a in truth.choices[0] for b in truth.choices[1])
+    costs = [truth.social_cost(profile) for profile in truth.equilibria()]
+    assert result.price_of_anarchy == pytest.approx(max(costs) / least)
+    assert result.price_of_stability == pytest.approx(min(costs) / least)

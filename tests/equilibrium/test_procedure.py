@@ -1,0 +1,105 @@
+from dataclasses import replace
+from itertools import islice, product
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import locdsl
+from locdsl.equilibrium.procedure import first_profile
+from locdsl.equilibrium.restarts import restarts
+from locdsl.response.clock import Clock
+from locdsl.response.responder import Responder
+from tests.brute_force import BruteForce
+from tests.random_games import MODELS, profiles, random_game
+
+FOUR_NODES = (MODELS / "pelegrin" / "four-nodes.loc").read_text()
+NO_PURE = MODELS / "counterexamples" / "no-pure-linear.loc"
+SPAIN = MODELS / "spain" / "duopoly.loc"
+seeds = st.integers(0, 10**6)
+
+
+def sites_of(result):
+    return [firm.sites for firm in result.equilibria[0].firms.values()]
+
+
+def test_a_round_without_a_move_counts():
+    result = locdsl.solve(locdsl.loads(FOUR_NODES + "start (A = [2], B = [3])"))
+    assert (sites_of(result), result.rounds, len(result.profit_by_round)) == ([("2",), ("3",)], 1, 2)
+
+
+def test_firms_move_in_the_order_declared():
+    # From (2, 4), A's best is node 1, against which B stays. Had B gone first it would have taken node 3.
+    result = locdsl.solve(locdsl.loads(FOUR_NODES + "start (A = [2], B = [4])"))
+    assert (sites_of(result), result.rounds) == ([("1",), ("4",)], 2)
+
+
+@pytest.mark.parametrize("tolerance", [0.22, 0.23])
+def test_the_tolerance_is_a_share_of_the_larger_profit(tolerance):
+    # At (2, 4) B could go from 2.25 to 2.90, a gain of 0.224 of 2.90. A's share is 0.084.
+    game = locdsl.loads(FOUR_NODES + "start (A = [2], B = [4])")
+    moved = sites_of(locdsl.solve(game, tolerance=tolerance)) != [("2",), ("4",)]
+    assert moved == (tolerance < 0.224)
+
+
+def test_a_cycle_is_undecided_and_reported():
+    result = locdsl.solve(locdsl.load(NO_PURE), method="best-response")
+    assert (result.status, result.pure_exists, result.equilibria) == ("undecided", None, ())
+    visited = {(profile["A"][0], profile["B"][0]) for profile in result.cycle}
+    assert visited == {(a, b) for a, b in product(("West", "Middle", "East"), repeat=2) if a != b}
+
+
+@pytest.mark.parametrize("options", [{}, {"pure": True}, {"all": True}, {"engine": "milp"}])
+def test_a_time_limit_proves_nothing(options):
+    result = locdsl.solve(locdsl.load(NO_PURE), time_limit=0, **options)
+    assert (result.status, result.pure_exists, result.complete) == ("undecided", None, False)
+
+
+def test_the_same_seed_gives_the_same_answer():
+    game = locdsl.load(SPAIN, params={"family": "hyperbolic", "f1": 14, "f2": 2, "pc1": 54, "pc2": 76})
+    first, second = (replace(locdsl.solve(game, seed=3), seconds=0) for _ in range(2))
+    assert first.cycle
+    assert first == second
+
+
+@settings(max_examples=30)
+@given(seeds)
+def test_a_settled_restart_is_an_equilibrium(seed):
+    game = random_game(Random(seed), sites=7, markets=10, facilities=(2, 2))
+    runs = restarts(Responder(game, "lagrangian", Clock()), [first_profile(game)], 1e-9, [seed])
+    assert {run.profile for run in islice(runs, 4) if run.is_settled} <= BruteForce(game).equilibria()
+
+
+@settings(max_examples=25)
+@given(seeds, st.sampled_from([(3,), (2, 2), (1, 1, 1)]), st.sampled_from(["inelastic", "short reach"]))
+def test_the_social_cost_method_finds_the_least(seed, facilities, demand):
+    game = random_game(Random(seed), sites=6, markets=10, facilities=facilities, demand=demand)
+    result, truth = locdsl.solve(game, method="social-cost"), BruteForce(game)
+    least = min(map(truth.social_cost, product(*truth.choices)))
+    assert result.equilibria[0].social_cost == pytest.approx(least, rel=1e-12)
+    assert profiles(game, result)[0] in truth.equilibria()
+
+
+def test_the_social_cost_method_without_a_maximum_price():
+    game = locdsl.loads("""markets { id, x \n a, 0 \n b, 1 \n c, 10 \n d, 12 } distance euclidean(x)
+        demand inelastic(alpha = 1) firm A { facilities 1 } firm B { facilities 1 }""")
+    assert locdsl.solve(game, method="social-cost").equilibria[0].social_cost == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "social-cost"}, "needs inelastic demand, and market `1` has linear"),
+        ({"method": "best_response"}, "did you mean `best-response`"),
+        ({"engine": "lagrangian"}, "no engine"),
+        ({"method": "best-response", "all": True}, "finds one equilibrium"),
+        ({"tolerance": 0}, "the tolerance is 0"),
+        ({"tolerance": float("nan")}, "the tolerance is nan"),
+        ({"time_limit": -1}, "the time limit is -1"),
+        ({"seed": -1}, "the seed is -1"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(locdsl.InputError, match=message):
+        locdsl.solve(locdsl.loads(FOUR_NODES), **options)
