@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from locdsl_verify.junit import Suite
 
 Paths = Annotated[
-    list[Path], typer.Argument(metavar="PATH...", help="Models, or folders of models.", readable=False)
+    list[Path], typer.Argument(metavar="PATH", help="Models, or folders of models.", readable=False)
 ]
 SavedResult = Annotated[
     Path | None,

@@ -5,7 +5,7 @@ import pytest
 
 import locdsl
 from locdsl.api import verifying
-from tests.verify.games import MODELS, NO_PURE, claim, refutations
+from tests.verify.games import FOUR_NODES, MODELS, NO_PURE, claim, refutations
 
 MODEL = MODELS / "andalusia" / "linear.loc"
 RESULT = claim(A=["Sevilla", "Granada"], B=["Málaga"])
@@ -119,3 +119,12 @@ def test_mixes_and_lists_of_equilibria_have_certificates(model, every, proofs, t
     locdsl.verify(game, result, certificate=path)
     assert len(json.loads(path.read_bytes())["proofs"]) == proofs
     assert locdsl.verify(game, result, certificate=path).ok
+
+
+def test_the_example_in_the_manual_is_a_proof(tmp_path):
+    page = (MODELS.parent / "docs" / "certificate.md").read_text("utf-8")
+    (tmp_path / "proof.json").write_text(page.split("```json")[1].split("```")[0])
+    report = locdsl.verify(
+        locdsl.load(FOUR_NODES), claim(A=["2"], B=["3"]), certificate=tmp_path / "proof.json"
+    )
+    assert [check.verdict for check in report.checks if check.claim == "B cannot gain"] == ["verified"]

@@ -178,6 +178,10 @@ def test_a_loose_tolerance_is_stated_and_can_be_overruled():
     assert not locdsl.verify(load(FOUR_NODES), result, tolerance=1e-9)
 
 
+def test_a_looser_check_does_not_widen_the_claim_of_completeness():
+    assert locdsl.verify(load(FOUR_NODES), solved(FOUR_NODES, all=True), tolerance=0.5).ok
+
+
 def test_a_misspelt_field_is_not_passed_over():
     result = edited(claim(A=["2"], B=["3"]), (*FIRST, "firms", "A", "proft"), 99)
     assert locdsl.verify(load(FOUR_NODES), result).unchecked == ("the field `proft`",)

@@ -50,8 +50,9 @@ def verify_result(ledger: Ledger, claim: Claim, solver: Solver, request: Request
 
     draft = Certificate(tolerance) if request.write_certificate else None
     examiner = Examiner(ledger, solver, request.method, tolerance, stored, draft)
-    # The usual tolerance of a mix is for the mix alone. Pure equilibria beside it go by their own.
-    checks += _content(examiner, claim, request.tolerance or (PURE_TOLERANCE if stated == usual else stated))
+    # Which pure equilibria exist is claimed at the result's own tolerance. A mix's usual one is for it alone.
+    own = tolerance if claim.tolerance is None else stated
+    checks += _content(examiner, claim, PURE_TOLERANCE if own == usual else own)
     report = Report(game.name, tolerance, tuple(checks), is_loose=tolerance > usual)
 
     if report.is_loose and request.tolerance is None:
@@ -85,9 +86,9 @@ def _same_game(game: Game, claim: Claim) -> str:
 
 
 def _is_same(stated: float | str, true: float | str) -> bool:
-    return (
-        stated == true if isinstance(stated, str) or isinstance(true, str) else figures.agrees(stated, true)
-    )
+    if isinstance(stated, str) or isinstance(true, str):
+        return stated == true
+    return figures.agrees(stated, true)
 
 
 def _content(examiner: Examiner, claim: Claim, pure_tolerance: float) -> Iterator[Check]:
@@ -131,7 +132,8 @@ def _figures(ledger: Ledger, profile: MixedProfile, outcome: OutcomeClaim, toler
     ledger.deadline.check()
     if wrong := list(islice(figures.mistakes(ledger, profile, outcome, tolerance), _MISTAKES_SHOWN + 1)):
         raise RefutedError("; ".join(wrong[:_MISTAKES_SHOWN]) + "; and more" * (len(wrong) > _MISTAKES_SHOWN))
-    return f"each is right to {figure(AGREEMENT)} of itself"
+    regrets = ", and regrets to the tolerance" if tolerance and tolerance > AGREEMENT else ""
+    return f"each is right to {figure(AGREEMENT)} of itself{regrets}"
 
 
 def _regrets(examiner: Examiner, outcome: OutcomeClaim) -> str:
@@ -169,6 +171,7 @@ def _merged(by_equilibrium: list[list[Check]]) -> Iterator[Check]:
             yield check
             continue
         where = f"{len(rest) + 1:,} of {total:,} equilibria" if rest else f"equilibrium {number:,}"
+        # Proofs by one method differ only in their last words, the size of the tree.
         is_uniform = all(other.detail == check.detail for _, other in rest)
         detail = check.detail if is_uniform else f"{check.detail.rpartition(':')[0]})"
         yield replace(check, claim=f"{check.claim} in {where}", detail=detail)
