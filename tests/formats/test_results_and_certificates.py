@@ -1,0 +1,50 @@
+"""Files that a released version wrote must be read for ever. Add samples here, and never change one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import locdsl
+
+HERE = Path(__file__).parent
+
+
+def game(freight):
+    return locdsl.load(HERE / "game.loc", {"freight": freight})
+
+
+def keys(value, path=""):
+    """Every key of a document, with the path to it."""
+    if isinstance(value, dict):
+        return {found for key in value for found in {f"{path}.{key}", *keys(value[key], f"{path}.{key}")}}
+    return {found for item in value for found in keys(item, path)} if isinstance(value, list) else set()
+
+
+@pytest.mark.parametrize(
+    ("kind", "freight", "verdict"),
+    [
+        ("pure", 0.5, "verified"),
+        ("typed", 0.5, "verified"),
+        ("mixed", 1, "verified"),
+        ("none", 1, "verified"),
+        ("undecided", 1, "undecided"),
+    ],
+)
+def test_results_of_format_1_are_checked_in_full(kind, freight, verdict):
+    report = locdsl.verify(game(freight), HERE / f"result-1-{kind}.json")
+    assert (report.verdict, report.unchecked) == (verdict, ())
+
+
+@pytest.mark.parametrize(("kind", "freight"), [("pure", 0.5), ("mixed", 1)])
+def test_certificates_of_format_1_are_rechecked(kind, freight):
+    certificate = HERE / f"certificate-1-{kind}.json"
+    assert certificate.exists()
+    report = locdsl.verify(game(freight), HERE / f"result-1-{kind}.json", certificate=certificate)
+    assert (report.verdict, report.methods, report.notes) == ("verified", ("certificate",), ())
+
+
+@pytest.mark.parametrize(("kind", "freight", "every"), [("pure", 0.5, True), ("mixed", 1, False)])
+def test_a_new_result_has_every_key_of_format_1(kind, freight, every):
+    stored = json.loads((HERE / f"result-1-{kind}.json").read_bytes())
+    assert keys(stored) <= keys(locdsl.solve(game(freight), all=every).to_dict())
