@@ -17,7 +17,7 @@ from locdsl_verify.report import Report
 from locdsl_verify.results import Request, verify_result
 from locdsl_verify.solver import Solver
 
-from locdsl.equilibrium.options import Engine, Options
+from locdsl.equilibrium.options import Options
 from locdsl.errors import fault, suggestion
 from locdsl.files import check_writable
 from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Sites
@@ -96,13 +96,14 @@ def _best_response(
     game: Game, firm: int, profile: MixedProfile, engine: str, time_limit: float | None
 ) -> Sites | None:
     from locdsl.response.clock import Clock, OutOfTimeError, SolverError
-    from locdsl.response.responder import Responder
+    from locdsl.response.responder import EngineName, Responder
 
     try:
-        responder = Responder(game, cast(Engine, engine), Clock(time_limit))
+        responder = Responder(game, cast(EngineName, engine), Clock(time_limit))
         return responder.regret(firm, profile, PURE_TOLERANCE).best.sites
     except (OutOfTimeError, SolverError):
         return None
 
 
-SOLVER = Solver(_solve, _prove, _best_response, get_args(Engine))
+# The engines are named here so that a recheck imports none of them. A test keeps the list whole.
+SOLVER = Solver(_solve, _prove, _best_response, ("auto", "lagrangian", "milp"))

@@ -77,12 +77,19 @@ def test_leaves_with_no_feasible_choice_need_no_multipliers():
 
 
 def test_a_budget_is_priced_or_branched_on():
-    firm = three_sites("facilities at most 2  budget 1")
+    firm = position(ventures("facilities at most 2  budget 2", (2, 1), (2, 1), (5, 2)), 0, (2,))
     with pytest.raises(FlawError):
         check(firm, Proof((ZERO,), (Leaf(0),)), 1e-9)
     priced = Proof((Multipliers(np.zeros(3), 1.5),), (Leaf(0),))
-    branched = Proof((ZERO,), (Split(1), Split(2), Leaf(None), Leaf(0), Leaf(0)))
-    assert [float(check(firm, proof, 1e-9)) for proof in (priced, branched)] == pytest.approx([2, 2])
+    branched = Proof((ZERO,), (Split(2), Split(0), Leaf(None), Leaf(0), Leaf(0)))
+    assert [float(check(firm, proof, 1e-9)) for proof in (priced, branched)] == pytest.approx([3, 3])
+
+
+def test_a_budget_caps_the_number_of_sites_and_no_lower():
+    one_leaf = Proof((ZERO,), (Leaf(0),))
+    assert float(check(three_sites("facilities at most 3  budget 1.9"), one_leaf, 1e-9)) == pytest.approx(2)
+    with pytest.raises(FlawError, match="gain of 1"):
+        check(three_sites("facilities at most 3  budget 2"), one_leaf, 1e-9)
 
 
 @pytest.mark.parametrize("present", [[(3, 1)], [(3, 3)]], ids=["with a profit", "with none"])

@@ -10,50 +10,8 @@ from locdsl_verify.profit import NEGLIGIBLE, Curves
 
 import locdsl
 from locdsl.game.model import Demand, Family, as_mixed
+from tests.references import FOUR_NODE_TABLE, TWO_ENTRANTS, TWO_ENTRANTS_PROFITS
 from tests.verify.games import FOUR_NODES, position
-
-FOUR_NODE_TABLE = {
-    (1, 1): (6.10, 0, 0),
-    (1, 2): (4.30, 2.7225, 2.9025),
-    (1, 3): (4.16, 2.44, 2.42),
-    (1, 4): (4.16, 3.21, 3.02),
-    (2, 2): (5.70, 0, 0),
-    (2, 3): (4.16, 3.09, 2.90),
-    (2, 4): (4.09, 2.94, 2.25),
-    (3, 3): (6.14, 0, 0),
-    (3, 4): (4.30, 3.0625, 2.88),
-    (4, 4): (5.98, 0, 0),
-}
-
-TWO_ENTRANTS = """
-markets {
-  id, x, y, size, coastal
-  1, 0, 0, 90, 1
-  2, 12, 3, 40, 1
-  3, 20, 15, 70, 0
-  4, 5, 18, 25, 0
-  5, 30, 4, 55, 1
-}
-candidates {
-  id, x, y, wage, lease, port
-  dock, 1, 1, 12, 450, 1
-  mill, 14, 6, 10, 200, 0
-  quarry, 19, 16, 9, 325, 0
-  wharf, 29, 2, 13, 250, 1
-}
-distance euclidean(x, y)
-demand linear(alpha = size, beta = size / 60) where coastal == 1
-demand exponential(alpha = size, beta = 1 / 25)
-firm Old { facilities 0  existing [dock]  production wage  transport 0.8 * distance }
-firm Far {
-  facilities at most 2  opening lease  sites where port == 1
-  production 10  transport 0.8 * distance
-}
-firm Near {
-  facilities at most 2  opening lease  budget 500
-  production wage - 1  transport (0.9 - 0.2 * market.coastal) * distance
-}
-"""
 
 
 def profits(game, *profile):
@@ -80,7 +38,7 @@ def test_entry_game_has_its_reference_profits_and_one_equilibrium():
     game = locdsl.loads(
         TWO_ENTRANTS + "expect equilibria 1 expect equilibrium (Far = [wharf], Near = [mill])"
     )
-    assert profits(game, (), (3,), (1,)) == pytest.approx([395.152954, 59.367555, 186.722695], abs=1e-6)
+    assert profits(game, (), (3,), (1,)) == pytest.approx(TWO_ENTRANTS_PROFITS, abs=1e-6)
     assert locdsl.verify(game).ok
 
 

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from itertools import product
 from random import Random
+from typing import get_args
 
 import pytest
 from hypothesis import given, settings
@@ -15,6 +16,7 @@ from locdsl_verify.report import RefutedError
 import locdsl
 from locdsl.api.verifying import SOLVER
 from locdsl.game.model import PURE_TOLERANCE
+from locdsl.response.responder import EngineName
 from tests.verify.games import FOUR_NODES, MODELS, position
 
 NETWORK = MODELS / "classics" / "network.loc"
@@ -31,6 +33,10 @@ def test_property(law):
         law.check(locdsl.loads(text), SOLVER, random)
 
     holds()
+
+
+def test_every_engine_is_tried():
+    assert set(SOLVER.engines) == set(get_args(EngineName))
 
 
 @settings(max_examples=20)

@@ -17,6 +17,7 @@ terms that are never negative, and are raised by their worst error. All else is 
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -60,15 +61,15 @@ def check(position: Position, proof: Proof, tolerance: float) -> Fraction:
     highest = present
     for node in leaves(firm, proof.tree):
         position.ledger.deadline.check()
-        if is_empty(firm, node):
+        if (count := vacancies(firm, node)) is None:
             continue
         if node.vector is None:
             raise FlawError(f"the leaf at step {node.step} has no multipliers, but holds a feasible choice")
-        bound = bounds.at(node, 1.0)
+        bound = bounds.at(node, count, 1.0)
         if not (
             bound <= present + allowance
             or (rounds_down and bound // ONE * ONE <= present + whole_allowance)
-            or bounds.at(node, kept) <= present
+            or bounds.at(node, count, kept) <= present
         ):
             gain = Fraction(min(bound - present, exact(LARGEST)), ONE)
             raise FlawError(f"the bound at step {node.step} leaves room for a gain of {float(gain):.6g}")
@@ -103,16 +104,17 @@ def leaves(firm: Firm, tree: Sequence[Split | Leaf]) -> Iterator[Node]:
     raise FlawError("a branch of the tree is missing")
 
 
-def is_empty(firm: Firm, node: Node) -> bool:
-    """Whether no choice here has the right number of sites and fits the budget."""
-    missing = 0 if firm.at_most else firm.facilities - len(node.opened)
-    if len(node.opened) > firm.facilities or missing > np.count_nonzero(node.free):
-        return True
-    if firm.spending_limit == math.inf:
-        return False
-    opening = firm.opening[firm.allowed]
-    cheapest = np.sort(opening[node.free])[:missing]
-    return math.fsum([*opening[node.opened], *cheapest]) > firm.spending_limit
+def vacancies(firm: Firm, node: Node) -> int | None:
+    """The most free sites that a feasible choice here can have. None if no choice is feasible."""
+    wanted = firm.facilities - len(node.opened)
+    count = min(wanted, int(np.count_nonzero(node.free)))
+    if count >= 0 and firm.spending_limit < math.inf:
+        opening = firm.opening[firm.allowed]
+        spent, cheapest = opening[node.opened].tolist(), np.sort(opening[node.free])[:count].tolist()
+        count = (
+            bisect(range(count + 1), firm.spending_limit, key=lambda n: math.fsum(spent + cheapest[:n])) - 1
+        )
+    return None if count < 0 or (count < wanted and not firm.at_most) else count
 
 
 class Bounds:
@@ -140,10 +142,10 @@ class Bounds:
         for gains in self._gains.values():
             gains *= 1 + EPSILON * (longest + blocks + 2)
 
-    def at(self, node: Node, kept: float) -> int:
-        """An upper bound on `kept * operating(S) - opening(S)` over the node's feasible choices."""
+    def at(self, node: Node, count: int, kept: float) -> int:
+        """An upper bound on `kept * operating(S) - opening(S)`, for S with up to `count` free sites."""
         base, worth, ranking = self._worths(node.vector, kept)
-        best = ranking[node.free[ranking]][: self._firm.facilities - len(node.opened)].tolist()
+        best = ranking[node.free[ranking]][:count].tolist()
         return base + sum(map(worth.__getitem__, node.opened + best))
 
     def _work_out(self, vector: int, kept: float) -> tuple[int, dict[int, int], Indices]:
