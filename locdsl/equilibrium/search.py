@@ -90,7 +90,9 @@ class Search:
         procedure = self._findings.procedure
 
         def respond(firm: int, profile: MixedProfile) -> Regret:
-            self._progress(f"round {procedure.rounds + 1}: {self._game.firms[firm].name} to move")
+            may_compile = not (procedure.rounds or firm or self._responder.is_small)
+            aside = " (the first large game after an install compiles for some seconds)" * may_compile
+            self._progress(f"round {procedure.rounds + 1}: {self._game.firms[firm].name} to move{aside}")
             return self._responder.regret(firm, profile, self._tolerance)
 
         procedure.run(respond)

@@ -188,14 +188,17 @@ class Game:
         """Production plus transport, as a fresh market × site block."""
         sites = np.asarray(sites, dtype=np.intp)
         rows = np.arange(len(self.market_ids))[markets]
-        if isinstance(markets, slice):
-            distance = self._distance[markets].take(sites, axis=1)
-        else:
+        if not isinstance(markets, slice):
             distance = self._distance[np.ix_(rows, sites)]
+        elif np.array_equal(sites, np.arange(len(self.site_ids))):
+            distance = self._distance[markets]
+        else:
+            distance = self._distance[markets][:, sites]
         with np.errstate(all="ignore"):
             transport = self.transport[firm](distance, rows, sites)
             cost: Floats = np.add(transport, self._production[firm, sites], out=np.empty(distance.shape))
-        cost[np.isinf(distance)] = np.inf
+        if self._has_unreachable_pairs:
+            cost[np.isinf(distance)] = np.inf
         return cost
 
     def market_blocks(self, width: int) -> Iterator[slice]:
@@ -217,6 +220,10 @@ class Game:
     @cached_property
     def _distance(self) -> Floats:
         return self.data["distance"].values
+
+    @cached_property
+    def _has_unreachable_pairs(self) -> bool:
+        return bool(np.isinf(self._distance.max(initial=0)))
 
     @cached_property
     def _production(self) -> Floats:

@@ -89,7 +89,7 @@ class _Trade:
     def _busiest_site(self, firm: int, mix: Mix, markets: Indices) -> Indices:
         running = [self.payoffs.running(firm, sites) for sites, _ in mix]
         used = np.array(sorted(set().union(*running)), dtype=np.intp)
-        cost = self.payoffs.game.delivered_cost(firm, used, markets)
+        cost = self.payoffs.game.delivered_cost(firm, used)[markets]
         shipped = np.zeros(cost.shape)
         for sites, sales in zip(running, self.sales[firm], strict=True):
             nearest = np.where(np.isin(used, sites), cost, np.inf).argmin(axis=1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from locdsl.game.model import Floats, Game, Mix, MixedProfile, Profile, Sites, a
 _CACHED_CELLS = 1 << 23
 
 
-class Rivals(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rivals:
     """What a firm is up against: the rivals' least cost in each market, for each way they may play."""
 
     cost: Floats
@@ -41,25 +43,19 @@ class Earnings(NamedTuple):
 
 
 class Payoffs:
-    """A game's payoff function. It remembers the delivered costs of recent choices."""
+    """A game's payoff function. It remembers its recent answers, which a search asks for again and again."""
 
     def __init__(self, game: Game) -> None:
         self.game = game
         self.least_cost = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(self._least_cost)
+        self.earnings = lru_cache(32)(self._earnings)
+        self._facing = lru_cache(32)(self._rivals)
 
     def running(self, firm: int, sites: Sites) -> list[int]:
         return [*self.game.firms[firm].existing.tolist(), *sites]
 
     def rivals(self, firm: int, profile: MixedProfile) -> Rivals:
-        costs, probabilities = [], []
-        for played, probability in realisations((*profile[:firm], (((), 1.0),), *profile[firm + 1 :])):
-            cost = np.full(len(self.game.market_ids), np.inf)
-            for rival, sites in enumerate(played):
-                if rival != firm:
-                    np.minimum(cost, self.least_cost(rival, sites), out=cost)
-            costs.append(cost)
-            probabilities.append(probability)
-        return Rivals(np.array(costs), np.array(probabilities))
+        return self._facing(firm, (*profile[:firm], (((), 1.0),), *profile[firm + 1 :]))
 
     def expected_profit(self, cost: Floats, rivals: Rivals, markets: slice = slice(None)) -> Floats:
         """The profit at each entry of `cost`, whose first axis runs over `markets`."""
@@ -71,10 +67,6 @@ class Payoffs:
 
     def market_profit(self, firm: int, sites: Sites, rivals: Rivals) -> Floats:
         return self.expected_profit(self.least_cost(firm, sites), rivals)
-
-    def earnings(self, firm: int, sites: Sites, rivals: Rivals) -> Earnings:
-        operating = exact_sum(self.market_profit(firm, sites, rivals))
-        return Earnings(operating, opening_costs(self.game.firms[firm], sites))
 
     def mixed_earnings(self, firm: int, mix: Mix, rivals: Rivals) -> Earnings:
         plays = [(self.earnings(firm, sites, rivals), probability) for sites, probability in mix]
@@ -96,6 +88,21 @@ class Payoffs:
         least = np.min([self.least_cost(firm, sites) for firm, sites in enumerate(profile)], axis=0)
         opening = [opening_costs(firm, sites) for firm, sites in zip(self.game.firms, profile, strict=True)]
         return exact_sum(np.concatenate([demand.social_cost(self.game.demand, least), *opening]))
+
+    def _earnings(self, firm: int, sites: Sites, rivals: Rivals) -> Earnings:
+        operating = exact_sum(self.market_profit(firm, sites, rivals))
+        return Earnings(operating, opening_costs(self.game.firms[firm], sites))
+
+    def _rivals(self, firm: int, profile: MixedProfile) -> Rivals:
+        costs, probabilities = [], []
+        for played, probability in realisations(profile):
+            cost = np.full(len(self.game.market_ids), np.inf)
+            for rival, sites in enumerate(played):
+                if rival != firm:
+                    np.minimum(cost, self.least_cost(rival, sites), out=cost)
+            costs.append(cost)
+            probabilities.append(probability)
+        return Rivals(np.array(costs), np.array(probabilities))
 
     def _least_cost(self, firm: int, sites: Sites) -> Floats:
         cost = self.game.delivered_cost(firm, self.running(firm, sites))

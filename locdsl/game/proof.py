@@ -14,7 +14,9 @@ class Multipliers(NamedTuple):
         level[k] = max(markets[k], E[k])
         worth[j] = sum over k of max(P[k, j] - level[k], 0) - (1 + budget) * opening[j]
         bound    = sum(level) + budget * spending_limit + the worth of the sites fixed open
-                   + the largest worths of free sites, as many as may still open (`at most`: positive ones)
+                   + the largest worths of free sites, as many as may still open
+
+    Under `at most`, only positive worths count, and no more of them than the budget could pay for.
     """
 
     markets: Floats

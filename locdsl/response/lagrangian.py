@@ -19,7 +19,7 @@ _ROUNDING = 1e-14
 
 def milp_work(core: Node) -> float:
     """About what HiGHS would take on a node, in a tree's units of work. Branching gets that much first."""
-    return 2e7 + 3e3 * core.size
+    return 1e8 + 3e4 * core.size
 
 
 class Lagrangian:

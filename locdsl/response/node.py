@@ -14,16 +14,15 @@ from locdsl.game.choices import is_affordable, opening_costs
 from locdsl.game.model import Firm, Floats, Indices, Mask, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Multipliers
-from locdsl.response.kernels import Lists
-from locdsl.response.kernels.bound import columns_near, descend
+from locdsl.response.kernels import Lists, Terms
 from locdsl.response.kernels.lists import restrict
 from locdsl.response.kernels.swaps import improve, two_best
+from locdsl.response.subgradient import lower_bound
 from locdsl.response.task import Response
 
 _ROUNDING = 1e-13
-_STEPS = 50
-# A kernel cannot be interrupted, so no call goes through many more entries than this.
-_ENTRIES_A_CALL = 600_000_000
+# A kernel cannot be interrupted, so local search returns after about this many entries.
+_ENTRIES_A_CALL = 100_000_000
 
 NO_SITES = np.zeros(0, dtype=np.intp)
 
@@ -55,12 +54,17 @@ class Node:
     def root(cls, firm: Firm, lists: Lists, markets: Indices, secured: Floats) -> Node:
         node = cls(firm, lists, markets, firm.allowed, (), secured, np.zeros(len(markets) + 1))
         is_reducible = 0 <= node._certain_rank(len(node.free), node.count) < node._longest
-        return node.child() if is_reducible or node.count == 0 else node
+        return node.child() if is_reducible or not firm.facilities else node
 
-    @property
+    @cached_property
     def count(self) -> int:
         """How many sites may still open."""
-        return min(self.firm.facilities - len(self.opened), len(self.free))
+        count = min(self.firm.facilities - len(self.opened), len(self.free))
+        if self.firm.at_most and self._budget < math.inf:
+            return min(
+                count, int((np.sort(self._spend).cumsum() <= self._budget + self._budget_rounding).sum())
+            )
+        return count
 
     @property
     def size(self) -> int:
@@ -89,7 +93,7 @@ class Node:
         if math.isinf(self.firm.spending_limit):
             return NO_SITES
         others = 0.0 if self.firm.at_most else np.sort(self._spend)[: self.count - 1].sum()
-        return np.flatnonzero(self._spend + others > self._budget + _ROUNDING * self.firm.spending_limit)
+        return np.flatnonzero(self._spend + others > self._budget + self._budget_rounding)
 
     def child(
         self,
@@ -131,22 +135,17 @@ class Node:
     def improved(self, places: Indices) -> tuple[Response, bool]:
         """The choice after a spell of local search, and whether no step is left."""
         is_open = self._mask(places)
-        budget = self._budget - _ROUNDING * self.firm.spending_limit if self._budget < math.inf else math.inf
-        terms = (self._charge, self._spend, budget, self.count, self.firm.at_most)
-        start, site, gains = self.lists
-        gain, is_done = improve(start, site, gains, *terms, is_open, self._steps_a_call // 8)
+        terms = self._terms._replace(budget=self._budget - self._budget_rounding)
+        gain, is_done = improve(self.lists, terms, is_open, max(1, _ENTRIES_A_CALL // self.size))
         return self._response(np.flatnonzero(is_open), gain), is_done
 
     def bound(self, target: Earnings, prices: Floats, pace: float) -> Bound:
         """The bound after a spell of subgradient steps from `prices`."""
-        prices = prices.copy()
         to_beat = target.gain_over(self._baseline) - self._doubt
-        columns = columns_near(*self.lists, prices, len(self.free))
-        terms = (self._charge, self._spend, self._budget, self.count, self.firm.at_most)
-        steps = min(_STEPS, self._steps_a_call)
-        value, worth, usage, pace = descend(*columns, *terms, prices, to_beat, pace, steps)
+        descent = lower_bound(self.lists, self._terms, prices, to_beat, pace)
+        prices, (value, pace, _) = descent.best_prices, descent.gauges.tolist()
         doubt = _ROUNDING * prices[-1] * self._budget if prices[-1] else 0.0
-        return Bound(value - to_beat + doubt, prices, worth, usage, pace)
+        return Bound(value - to_beat + doubt, prices, descent.best_worth, descent.usage, pace)
 
     def favourites(self, bound: Bound) -> tuple[Indices, Indices, Indices]:
         """The sites that the bound picks, those of them that must open, and those that must stay closed."""
@@ -192,10 +191,6 @@ class Node:
     def _longest(self) -> int:
         return int(np.diff(self.lists.start).max(initial=0))
 
-    @property
-    def _steps_a_call(self) -> int:
-        return max(8, _ENTRIES_A_CALL // self.size)
-
     @cached_property
     def _secured_total(self) -> float:
         return float(self.secured.sum())
@@ -208,6 +203,10 @@ class Node:
     def _budget(self) -> float:
         return self.firm.spending_limit - math.fsum(opening_costs(self.firm, self.opened))
 
+    @property
+    def _budget_rounding(self) -> float:
+        return _ROUNDING * self.firm.spending_limit if self._budget < math.inf else 0.0
+
     @cached_property
     def _usual_cost(self) -> float:
         """A cost that every choice pays for each site. Left in, it could drown gains far smaller."""
@@ -216,8 +215,8 @@ class Node:
         return float(np.partition(self._spend, self.count - 1)[self.count - 1])
 
     @cached_property
-    def _charge(self) -> Floats:
-        return self._spend - self._usual_cost
+    def _terms(self) -> Terms:
+        return Terms(self._spend - self._usual_cost, self._spend, self._budget, self.count, self.firm.at_most)
 
     @cached_property
     def _baseline(self) -> Earnings:
@@ -227,4 +226,4 @@ class Node:
     @cached_property
     def _doubt(self) -> float:
         """The rounding error that sites far cheaper than the usual bring into the bound."""
-        return -_ROUNDING * float(np.minimum(self._charge, 0).sum()) if self._usual_cost else 0.0
+        return -_ROUNDING * float(np.minimum(self._terms.charge, 0).sum()) if self._usual_cost else 0.0

@@ -18,21 +18,23 @@ from locdsl.response.kernels.order import splice, tag, untag
 from locdsl.response.task import Task
 
 _WHOLE_PAIRS = 2_000_000
-_THREADED_PAIRS = 200_000
+_THREADED_PAIRS = 500_000
 _DEPTH = 2.0
 """A first list holds this many times the sites that one facility would have to itself."""
 
 
 class Ranking:
-    def __init__(self, game: Game, firm: int, clock: Clock, whole_pairs: int = _WHOLE_PAIRS) -> None:
+    def __init__(self, game: Game, firm: int, clock: Clock) -> None:
         self._game, self._firm = game, firm
         self._allowed = game.firms[firm].allowed
         markets, sites = len(game.market_ids), len(self._allowed)
         depth = sites
-        if markets * sites > whole_pairs:
+        if markets * sites > _WHOLE_PAIRS:
             depth = min(sites, int(_DEPTH * sites / max(1, game.firms[firm].facilities)) + 1)
         self._start = _starts(np.full(markets, depth))
         self._site, self._cost, self._left_out = self._heads(np.arange(markets), depth, clock)
+        # Markets with the same cheapest site go together, so that a site's markets are near in memory.
+        self._order = self._site[::depth].argsort(kind="stable") if depth else np.arange(markets)
 
     @property
     def is_whole(self) -> bool:
@@ -48,6 +50,7 @@ class Ranking:
         ceiling = np.minimum(fallback, rivals.cost.max(axis=0))
         sold = np.array([demand.quantity(curves, cost) for cost in rivals.cost])
         start, site, gain, markets = gains_from_costs(
+            self._order,
             self._start,
             self._site,
             self._cost,

@@ -32,11 +32,9 @@ class Task:
 
     @cached_property
     def staying(self) -> Response:
-        return Response(self.present, self.payoffs.earnings(self.index, self.present, self.rivals))
+        return self.playing(self.present)
 
     def playing(self, sites: Sites) -> Response:
-        if sites == self.present:
-            return self.staying
         return Response(sites, self.payoffs.earnings(self.index, sites, self.rivals))
 
     @cached_property

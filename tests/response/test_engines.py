@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from locdsl.game.model import as_mixed
 from locdsl.game.proof import Proof
-from locdsl.response import lagrangian, node, ranking
+from locdsl.response import lagrangian, node, ranking, subgradient
 from locdsl.response.clock import Clock
 from locdsl.response.prover import prove
 from locdsl.response.responder import Responder
@@ -43,7 +43,7 @@ def test_each_engine_equals_brute_force(engine, examples, demand):
 @pytest.fixture
 def blind(monkeypatch):
     """No local search and a poor bound, so that the tree must find the best choice by itself."""
-    monkeypatch.setattr(node, "_STEPS", 2)
+    monkeypatch.setattr(subgradient, "_STEPS", 2)
     monkeypatch.setattr(node.Node, "improved", lambda self, places: (_as_it_is(self, places), True))
 
 
@@ -70,8 +70,11 @@ def test_the_milp_on_what_remains_is_exact(monkeypatch):
 
 @pytest.fixture
 def short_lists(monkeypatch):
+    """The paths of a huge game: lists cut short, and two threads."""
     monkeypatch.setattr(ranking, "_WHOLE_PAIRS", 0)
     monkeypatch.setattr(ranking, "_DEPTH", 0.1)
+    monkeypatch.setattr(ranking, "_THREADED_PAIRS", 0)
+    monkeypatch.setattr(subgradient, "_THREADED_ENTRIES", 0)
 
 
 @pytest.mark.usefixtures("short_lists")

@@ -25,6 +25,16 @@ class Lists(NamedTuple):
     gain: Floats
 
 
+class Terms(NamedTuple):
+    """What may be chosen. `charge` is a site's cost in the objective, and `spend` against the budget."""
+
+    charge: Floats
+    spend: Floats
+    budget: float
+    openings: int
+    at_most: bool
+
+
 def kernel(function: _Function, **options: object) -> _Function:
     compile_it = partial(numba.njit, function, nogil=True, error_model="numpy", **options)
     try:

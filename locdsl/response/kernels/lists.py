@@ -14,6 +14,7 @@ register_jitable(error_model="numpy")(curve_quantity)
 
 @kernel
 def gains_from_costs(
+    order: Indices,
     start: Unsigned,
     site: Unsigned,
     cost: Floats,
@@ -35,7 +36,7 @@ def gains_from_costs(
     gain = np.empty(len(site))
     kept = np.empty(markets, np.intp)
     size = count = 0
-    for k in range(markets):
+    for k in order:
         previous = np.inf
         for entry in range(start[k], start[k + 1]):
             own = cost[entry]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from locdsl.game.model import Floats, Mask
-from locdsl.response.kernels import Unsigned, kernel
+from locdsl.response.kernels import Lists, Terms, Unsigned, kernel
 
 _NONE = -1
 
@@ -23,19 +23,9 @@ def two_best(start: Unsigned, site: Unsigned, gain: Floats, is_open: Mask) -> tu
 
 
 @kernel
-def improve(
-    start: Unsigned,
-    site: Unsigned,
-    gain: Floats,
-    charge: Floats,
-    spend: Floats,
-    budget: float,
-    count: int,
-    at_most: bool,
-    is_open: Mask,
-    moves: int,
-) -> tuple[float, bool]:
+def improve(lists: Lists, terms: Terms, is_open: Mask, moves: int) -> tuple[float, bool]:
     """Make up to `moves` best moves in `is_open`. Returns its total gain, and whether no move is left."""
+    (start, site, gain), (charge, spend, budget, count, at_most) = lists, terms
     markets, sites = len(start) - 1, len(charge)
     best, second = np.empty(markets), np.empty(markets)
     next_market, first_market = np.empty(markets, np.intp), np.empty(sites, np.intp)
