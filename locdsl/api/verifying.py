@@ -8,6 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast, get_args
 
+from locdsl.equilibrium.options import Options
+from locdsl.errors import fault, suggestion
+from locdsl.files import check_writable
+from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Sites
+from locdsl.game.proof import Proof
+from locdsl.game.result import Result
 from locdsl_verify.claim import Claim
 from locdsl_verify.ledger import Ledger
 from locdsl_verify.limits import Deadline
@@ -16,13 +22,6 @@ from locdsl_verify.models import verify_model
 from locdsl_verify.report import Report
 from locdsl_verify.results import Request, verify_result
 from locdsl_verify.solver import Solver
-
-from locdsl.equilibrium.options import Options
-from locdsl.errors import fault, suggestion
-from locdsl.files import check_writable
-from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Sites
-from locdsl.game.proof import Proof
-from locdsl.game.result import Result
 
 
 def verify(

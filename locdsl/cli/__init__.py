@@ -1,11 +1,15 @@
 """Internal: the `locdsl` command. Commands import what is heavy only once they run."""
 
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 
 from locdsl.cli.exits import ExitCode
+
+# Looking for garbage among the libraries' objects, as they load and at exit, takes a quarter of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -14,13 +18,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python gives None for a stream that the shell closed.
         if getattr(sys, name) is None:
             setattr(sys, name, io.StringIO())
+    if arguments is None:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         from locdsl.cli.app import run
 
         code = run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         code = ExitCode.INTERRUPTED
-    if code == ExitCode.INTERRUPTED and arguments is None:
-        # A solver's thread may still be running, and an orderly exit would wait for it.
-        os._exit(code)
+    if arguments is None:
+        if code == ExitCode.INTERRUPTED:
+            # A solver's thread may still be running, and an orderly exit would wait for it.
+            os._exit(code)
+        gc.freeze()
     return code

@@ -82,9 +82,8 @@ def verify(
     if junit:
         check_writable(junit)
 
-    from locdsl_verify.junit import Suite, to_xml
-
     from locdsl.api import verifying
+    from locdsl_verify.junit import Suite, to_xml
 
     verifying.make_request(method, certificate, tolerance, time_limit, has_result=result is not None)
     suites = []

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.errors import Diagnostic, Place
+from locdsl.game.fingerprint import fingerprint
+from locdsl.game.variables import Arrays, to_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -117,22 +119,11 @@ Expectation = ExpectEquilibria | ExpectEquilibrium | ExpectValue
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Game:
-    """A location game. `data` is labelled by the ids of its `firm`, `site` and `market` dimensions.
+    """A location game. `data` is labelled by the ids of its `firm`, `site` and `market` dimensions."""
 
-    | variable                          | dimensions   | meaning                                            |
-    |-----------------------------------|--------------|----------------------------------------------------|
-    | distance                          | market, site | infinite where the site cannot reach the market    |
-    | family, alpha, beta, max_price    | market       | see `Demand`                                       |
-    | facilities, at_most, budget       | firm         | the budget is infinite if there is none            |
-    | production, opening               | firm, site   | 0 at sites that the firm cannot use                |
-    | allowed, existing                 | firm, site   | where it may open; what it runs. Never both        |
-    | site_label, market_label          | site, market | names for people                                   |
-    | site_point, market_point          | …, axis      | if known. Axes `lat` and `lon` lie on the globe    |
-
-    `data.attrs["metric"]` is haversine, euclidean, manhattan, network, directed network or matrix.
-    """
-
-    data: xr.Dataset
+    arrays: Arrays
+    metric: str
+    """One of haversine, euclidean, manhattan, network, directed network and matrix."""
     transport: tuple[TransportRule, ...]
     name: str = "model"
     params: Mapping[str, float | str] = field(default_factory=dict)
@@ -142,12 +133,16 @@ class Game:
     notes: tuple[Diagnostic, ...] = ()
 
     @cached_property
+    def data(self) -> xr.Dataset:
+        return to_dataset(self.arrays, self.metric)
+
+    @cached_property
     def site_ids(self) -> tuple[str, ...]:
-        return tuple(self.data["site"].values.tolist())
+        return tuple(self.arrays["site"].tolist())
 
     @cached_property
     def market_ids(self) -> tuple[str, ...]:
-        return tuple(self.data["market"].values.tolist())
+        return tuple(self.arrays["market"].tolist())
 
     @cached_property
     def site_positions(self) -> Mapping[str, int]:
@@ -155,7 +150,7 @@ class Game:
 
     @cached_property
     def demand(self) -> Demand:
-        return Demand(*(self.data[name].values for name in Demand._fields))
+        return Demand(*(self.arrays[name] for name in Demand._fields))
 
     @cached_property
     def firms(self) -> tuple[Firm, ...]:
@@ -171,16 +166,16 @@ class Game:
                 spending_limit=float(budget) * (1 + BUDGET_SLACK),
             )
             for name, facilities, at_most, allowed, existing, opening, budget in zip(
-                *(self.data[name].values for name in names), strict=True
+                *(self.arrays[name] for name in names), strict=True
             )
         )
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of all that payoffs depend on. The order of rows, labels and comments play no part."""
-        from locdsl.game.fingerprint import fingerprint
-
-        return fingerprint(self.data, [(rule.formula, rule.columns) for rule in self.transport])
+        return fingerprint(
+            self.arrays, self.metric, [(rule.formula, rule.columns) for rule in self.transport]
+        )
 
     def delivered_cost(
         self, firm: int, sites: Sequence[int] | Indices, markets: Indices | slice = slice(None)
@@ -196,7 +191,9 @@ class Game:
             distance = self._distance[markets][:, sites]
         with np.errstate(all="ignore"):
             transport = self.transport[firm](distance, rows, sites)
-            cost: Floats = np.add(transport, self._production[firm, sites], out=np.empty(distance.shape))
+            cost: Floats = np.add(
+                transport, self.arrays["production"][firm, sites], out=np.empty(distance.shape)
+            )
         if self._has_unreachable_pairs:
             cost[np.isinf(distance)] = np.inf
         return cost
@@ -217,17 +214,13 @@ class Game:
 
         return game_html(self)
 
-    @cached_property
+    @property
     def _distance(self) -> Floats:
-        return self.data["distance"].values
+        return self.arrays["distance"]
 
     @cached_property
     def _has_unreachable_pairs(self) -> bool:
         return bool(np.isinf(self._distance.max(initial=0)))
-
-    @cached_property
-    def _production(self) -> Floats:
-        return self.data["production"].values
 
 
 def as_mixed(profile: Profile) -> MixedProfile:

@@ -18,7 +18,7 @@ def game_html(game: Game) -> str:
     families = Counter(Family(code).name.lower() for code in game.demand.family.tolist())
     facts = [
         f"Markets: {len(game.market_ids):,}. Sites: {len(game.site_ids):,}.",
-        f"Distance: {game.data.attrs['metric']}. Demand: {', '.join(families)}.",
+        f"Distance: {game.metric}. Demand: {', '.join(families)}.",
     ]
     if game.params:
         facts.append("Params: " + ", ".join(f"{name} = {value!r}" for name, value in game.params.items()))

@@ -9,7 +9,7 @@ from locdsl import limits
 from locdsl.errors import Place, fault, suggestion
 from locdsl.game.model import Game
 from locdsl.language import syntax
-from locdsl.language.assembly import dataset
+from locdsl.language.assembly import assemble
 from locdsl.language.blocks import check_size, too_many_pairs
 from locdsl.language.boundedness import check_bounded
 from locdsl.language.claims import expectations
@@ -94,7 +94,8 @@ class Builder:
             *scope.notes,
         )
         return Game(
-            dataset(markets, sites, outline.distance.metric, distances, curves.demand, plans),
+            assemble(markets, sites, distances, curves.demand, plans),
+            outline.distance.metric,
             tuple(plan.transport for plan in plans),
             name=Path(self._place.file).stem,
             params=recorded(scope.params),

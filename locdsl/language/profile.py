@@ -66,7 +66,7 @@ def resolve_profile(game: Game, chosen: Mapping[str, Iterable[object]]) -> Profi
         words = tuple(syntax.Word(_NOWHERE, cell_text(one)) for one in listed)
         firm = syntax.Word(_NOWHERE, cell_text(name))
         placements.append(syntax.Placement(_NOWHERE, firm, syntax.Items(_NOWHERE, words)))
-    index = SiteIndex(game.site_ids, game.data["site_label"].values.tolist(), {})
+    index = SiteIndex(game.site_ids, game.arrays["site_label"].tolist(), {})
     firms = {firm.name: firm for firm in game.firms}
     try:
         return whole_profile(syntax.Profile(_NOWHERE, tuple(placements)), firms, index)

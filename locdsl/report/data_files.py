@@ -35,7 +35,7 @@ def _features(answer: Answer) -> Iterator[dict[str, Any]]:
     game, header = answer.game, list(_market_columns(answer))
     for row, point in zip(_market_rows(answer), given_points(game, "market").tolist(), strict=True):
         yield _feature(point, {"kind": "market", **dict(zip(header, row, strict=True))})
-    points, labels = given_points(game, "site").tolist(), game.data["site_label"].values.tolist()
+    points, labels = given_points(game, "site").tolist(), game.arrays["site_label"].tolist()
     for facility in facilities(game, answer.outcomes[0] if answer.outcomes else None):
         properties = {
             "kind": "existing facility" if facility.existing else "facility",
@@ -58,7 +58,7 @@ def _feature(point: list[float], properties: dict[str, Any]) -> dict[str, Any]:
 def _market_columns(answer: Answer) -> dict[str, Any]:
     game = answer.game
     blank = {column.name: [None] * len(game.market_ids) for column in fields(Markets)[1:]}
-    known = {"market": game.market_ids, "label": game.data["market_label"].values.tolist()}
+    known = {"market": game.market_ids, "label": game.arrays["market_label"].tolist()}
     return known | (answer.markets.columns if answer.markets else blank)
 
 

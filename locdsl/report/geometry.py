@@ -71,14 +71,14 @@ class Geometry:
 
 def is_on_globe(game: Game) -> bool:
     return (
-        "market_point" in game.data
-        and sorted(game.data["axis"].values) == ["lat", "lon"]
-        and (game.data.attrs["metric"] not in ("euclidean", "manhattan") or _within_degrees(game))
+        "market_point" in game.arrays
+        and sorted(game.arrays["axis"]) == ["lat", "lon"]
+        and (game.metric not in ("euclidean", "manhattan") or _within_degrees(game))
     )
 
 
 def can_be_drawn(game: Game) -> bool:
-    return "market_point" in game.data or bool(game.edges)
+    return "market_point" in game.arrays or bool(game.edges)
 
 
 def given_points(game: Game, dimension: str) -> Floats:
@@ -93,12 +93,12 @@ def geometry(game: Game) -> Geometry:
     on_globe, ids = is_on_globe(game), (*game.market_ids, *game.site_ids)
     axes: tuple[str, ...] = ()
     points = None
-    if "market_point" in game.data:
+    if "market_point" in game.arrays:
         points = np.concatenate([given_points(game, "market"), given_points(game, "site")])
         if on_globe:
             points[:, 0] = _unbroken(points[:, 0])
         else:
-            axes = tuple(game.data["axis"].values.tolist()[:2])
+            axes = tuple(game.arrays["axis"].tolist()[:2])
     edges = np.empty((0, 2, 2))
     if game.edges:
         from locdsl.report.network_layout import place_nodes

@@ -10,8 +10,8 @@ class Names:
     """A label stands for its id, and carries the id too where two places share it."""
 
     def __init__(self, game: Game) -> None:
-        self.site = _by_id(game.site_ids, game.data["site_label"].values.tolist())
-        self.market = _by_id(game.market_ids, game.data["market_label"].values.tolist())
+        self.site = _by_id(game.site_ids, game.arrays["site_label"].tolist())
+        self.market = _by_id(game.market_ids, game.arrays["market_label"].tolist())
         self.existing = {firm.name: [game.site_ids[site] for site in firm.existing] for firm in game.firms}
 
     def sites(self, ids: Iterable[str], existing_of: str | None = None) -> str:

@@ -14,16 +14,14 @@ from locdsl.report.text import MISSING, count, number
 def understood_document(game: Game) -> dict[str, Any]:
     firms = {}
     for position, firm in enumerate(game.firms):
-        budget = float(game.data["budget"].values[position])
+        budget = float(game.arrays["budget"][position])
         start = game.start.get(position)
         firms[firm.name] = {
             "facilities": firm.facilities,
             "at_most": firm.at_most,
             "candidates": len(firm.allowed),
             "existing": [game.site_ids[site] for site in firm.existing],
-            "production": _extremes(
-                game.data["production"].values[position, [*firm.allowed, *firm.existing]]
-            ),
+            "production": _extremes(game.arrays["production"][position, [*firm.allowed, *firm.existing]]),
             "transport": game.transport[position].formula,
             "opening": _extremes(firm.opening[firm.allowed]),
             "budget": budget if math.isfinite(budget) else None,
@@ -34,7 +32,7 @@ def understood_document(game: Game) -> dict[str, Any]:
         **provenance(game),
         "markets": len(game.market_ids),
         "sites": len(game.site_ids),
-        "distance": game.data.attrs["metric"],
+        "distance": game.metric,
         "demand": dict(Counter(Family(code).name.lower() for code in game.demand.family.tolist())),
         "firms": firms,
         "expectations": len(game.expectations),

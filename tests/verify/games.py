@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from locdsl_verify.ledger import Ledger, Position
-
 import locdsl
 from locdsl.game.model import as_mixed
+from locdsl_verify.ledger import Ledger, Position
 
 MODELS = Path(__file__).parents[2] / "models"
 FOUR_NODES = MODELS / "pelegrin" / "four-nodes.loc"

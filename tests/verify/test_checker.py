@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from locdsl_verify import generators
-from locdsl_verify.checker import FlawError, check
-from locdsl_verify.choices import every_choice
 
 import locdsl
 from locdsl.game.proof import Leaf, Multipliers, Proof, Split
+from locdsl_verify import generators
+from locdsl_verify.checker import FlawError, check
+from locdsl_verify.choices import every_choice
 from tests.verify.games import position, ventures
 
 ZERO = Multipliers(np.zeros(3))

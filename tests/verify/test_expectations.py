@@ -1,7 +1,7 @@
 import pytest
-from locdsl_verify import limits
 
 import locdsl
+from locdsl_verify import limits
 from tests.verify.games import FOUR_NODES, MODELS
 
 P_MEDIAN = MODELS / "classics" / "p-median.loc"

@@ -6,17 +6,17 @@ from typing import get_args
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import locdsl
+from locdsl.api.verifying import SOLVER
+from locdsl.game.model import PURE_TOLERANCE
+from locdsl.response.responder import EngineName
 from locdsl_verify import generators, networks, properties
 from locdsl_verify.census import Census
 from locdsl_verify.choices import every_choice
 from locdsl_verify.ledger import Ledger
 from locdsl_verify.limits import Deadline
 from locdsl_verify.report import RefutedError
-
-import locdsl
-from locdsl.api.verifying import SOLVER
-from locdsl.game.model import PURE_TOLERANCE
-from locdsl.response.responder import EngineName
 from tests.verify.games import FOUR_NODES, MODELS, position
 
 NETWORK = MODELS / "classics" / "network.loc"

@@ -7,9 +7,9 @@ from operator import getitem
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from locdsl_verify import limits
 
 import locdsl
+from locdsl_verify import limits
 from tests.verify.games import FOUR_NODES, MODELS, NO_PURE, claim, refutations
 
 INELASTIC = MODELS / "andalusia" / "inelastic.loc"

@@ -49,15 +49,15 @@ def _cost_inside(game: Game, firm: int, edge: Edge, part: float) -> Floats:
         [game.site_positions[edge.tail], game.site_positions[edge.head]],
         np.array([part, 1 - part]),
     )
-    distance = (game.data["distance"].values[:, ends] + shares * edge.length).min(axis=1, keepdims=True)
-    production = game.data["production"].values[firm, ends] @ shares[::-1]
+    distance = (game.arrays["distance"][:, ends] + shares * edge.length).min(axis=1, keepdims=True)
+    production = game.arrays["production"][firm, ends] @ shares[::-1]
     cost: Floats = np.where(np.isinf(distance), np.inf, _transport(game, firm, distance) + production)[:, 0]
     return cost
 
 
 def _edges_by_firm(game: Game) -> dict[int, list[Edge]]:
     """The edges between two sites of a firm, for the firms whose transport cost is rising and concave."""
-    if game.data.attrs["metric"] != "network":
+    if game.metric != "network":
         return {}
     found = {}
     for index, firm in enumerate(game.firms):
@@ -71,7 +71,7 @@ def _edges_by_firm(game: Game) -> dict[int, list[Edge]]:
 def _is_concave(game: Game, firm: int, longest_edge: float) -> bool:
     if any(name.startswith("site.") for name in game.transport[firm].columns):
         return False
-    distance = game.data["distance"].values
+    distance = game.arrays["distance"]
     grid = np.linspace(0, distance.max(where=np.isfinite(distance), initial=0) + longest_edge, 201)
     cost = _transport(game, firm, np.tile(grid, (len(game.market_ids), 1)))
     if not np.isfinite(cost).all():

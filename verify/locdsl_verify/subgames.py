@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.game.model import Family, Floats, Game, Indices, TransportRule, as_mixed
+from locdsl.game.variables import from_dataset
 from locdsl_verify.choices import every_choice
 from locdsl_verify.ledger import Ledger, Position
 from locdsl_verify.limits import UndecidedError
@@ -49,9 +50,9 @@ def subgame(game: Game, random: Random) -> Game | None:
         sites.update(_some(random, firm.existing.tolist(), 1))
         sites.update(_some(random, firm.allowed.tolist(), _SITES // len(firms) if firm.facilities else 0))
     part = _part(game, firms, sorted(sites), sorted(_some(random, range(len(game.market_ids)), _MARKETS)))
-    most = np.minimum(part.data["allowed"].values.sum(axis=1), 2 if len(firms) < _FIRMS else 1)
-    facilities = np.minimum(part.data["facilities"].values, most)
-    part = replace(part, data=part.data.assign(facilities=("firm", facilities)))
+    most = np.minimum(part.arrays["allowed"].sum(axis=1), 2 if len(firms) < _FIRMS else 1)
+    facilities = np.minimum(part.arrays["facilities"], most)
+    part = replace(part, arrays={**part.arrays, "facilities": facilities})
     return part if _is_playable(part) else None
 
 
@@ -66,7 +67,7 @@ def renamed(game: Game) -> Game:
         name: np.array([f"{name} {rank:09}" for rank in range(game.data.sizes[name], 0, -1)], dtype=object)
         for name in ("site", "market")
     }
-    return replace(game, data=game.data.assign_coords(ids), edges=())
+    return replace(game, arrays={**game.arrays, **ids}, edges=())
 
 
 def scaled(game: Game, factor: float) -> Game:
@@ -74,9 +75,8 @@ def scaled(game: Game, factor: float) -> Game:
     data = game.data
     is_slope = data["family"].isin([Family.LINEAR, Family.QUADRATIC])
     changes = {name: data[name] * factor for name in ("alpha", "opening", "budget")}
-    return replace(
-        game, data=data.assign(changes | {"beta": data["beta"].where(~is_slope, data["beta"] * factor)})
-    )
+    changes["beta"] = data["beta"].where(~is_slope, data["beta"] * factor)
+    return replace(game, arrays=from_dataset(data.assign(changes)))
 
 
 def _some(random: Random, among: Sequence[int], count: int) -> list[int]:
@@ -86,10 +86,9 @@ def _some(random: Random, among: Sequence[int], count: int) -> list[int]:
 def _part(game: Game, firms: Sequence[int], sites: Sequence[int], markets: Sequence[int]) -> Game:
     rows, columns = np.array(markets, dtype=np.intp), np.array(sites, dtype=np.intp)
     data = game.data.isel(market=rows).isel(firm=list(firms), site=columns)
-    data = data.map(
-        lambda variable: variable.copy(data=np.ascontiguousarray(variable.values)), keep_attrs=True
-    )
-    return Game(data, tuple(_Part(game.transport[firm], rows, columns) for firm in firms), game.name)
+    arrays = {name: np.ascontiguousarray(values) for name, values in from_dataset(data).items()}
+    transport = tuple(_Part(game.transport[firm], rows, columns) for firm in firms)
+    return Game(arrays, game.metric, transport, game.name)
 
 
 def _is_playable(game: Game) -> bool:

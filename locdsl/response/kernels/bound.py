@@ -157,6 +157,6 @@ def advance(columns: Columns, terms: Terms, descent: Descent, target: float, ste
 @kernel
 def descend(columns: Columns, terms: Terms, descent: Descent, target: float, steps: int) -> None:
     for step in range(steps):
-        add_up(columns, descent.prices, descent.worth, np.intp(0), len(terms.charge))
+        add_up(columns, descent.prices, descent.worth, 0, len(terms.charge))
         if not advance(columns, terms, descent, target, step):
             break

@@ -1,0 +1,50 @@
+"""The variables of a game's labelled dataset.
+
+xarray and pandas take longer to import than most games take to solve. So a Game holds the dataset's arrays,
+and wraps them, with no copy, when `Game.data` is first used.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Arrays = Mapping[str, NDArray[Any]]
+"""By name: each dimension's ids, and each variable's values."""
+
+DIMENSIONS = {
+    # Infinite where the site cannot reach the market.
+    "distance": ("market", "site"),
+    **dict.fromkeys(("family", "alpha", "beta", "max_price", "market_label"), ("market",)),
+    # The budget is infinite if there is none.
+    **dict.fromkeys(("facilities", "at_most", "budget"), ("firm",)),
+    # Costs are 0 at sites that the firm cannot use. No site is both allowed and existing.
+    **dict.fromkeys(("production", "opening", "allowed", "existing"), ("firm", "site")),
+    "site_label": ("site",),
+    # Present if known. Axes named `lat` and `lon` lie on the globe.
+    "site_point": ("site", "axis"),
+    "market_point": ("market", "axis"),
+}
+
+
+def to_dataset(arrays: Arrays, metric: str) -> xr.Dataset:
+    import pandas as pd
+    import xarray as xr
+
+    # Without `fastpath`, xarray imports Dask and SciPy to see whether each array is theirs.
+    variables = {
+        name: xr.Variable(dimensions, arrays[name], fastpath=True)
+        for name, dimensions in DIMENSIONS.items()
+        if name in arrays
+    }
+    ids = {name: pd.Index(values, dtype=object) for name, values in arrays.items() if name not in DIMENSIONS}
+    return xr.Dataset(variables, ids, {"metric": metric})
+
+
+def from_dataset(data: xr.Dataset) -> Arrays:
+    return {str(name): variable.values for name, variable in data.variables.items()}
