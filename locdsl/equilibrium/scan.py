@@ -31,10 +31,9 @@ def scan(responder: Responder, tolerance: float, progress: Callable[[str], None]
     for number, case in enumerate(product(*(choices(game.firms[firm]) for firm in others)), start=1):
         progress(f"going through all choices: {number:,} of {total:,}")
         profile = (*case[:widest], latest, *case[widest:])
-        latest = responder.regret(widest, as_mixed(profile), tolerance).best.sites
         rules_out = partial(_someone_always_moves, responder, profile, widest, tolerance)
         for sites in responder.best_responses(widest, as_mixed(profile), tolerance, rules_out):
-            candidate = moved(profile, widest, sites)
+            latest, candidate = sites, moved(profile, widest, sites)
             if all(
                 responder.regret(firm, as_mixed(candidate), tolerance).is_content
                 for firm in [*others, widest]

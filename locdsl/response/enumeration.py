@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from locdsl.game.choices import choices, count_choices, opening_costs
-from locdsl.game.model import Firm, Floats, Game
+from locdsl.game.model import Firm, Floats, Game, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.response.task import Response, RulesOut, Task
 
@@ -41,16 +41,11 @@ class Enumeration:
 
     local_response = best_response
 
-    def near_best(
-        self, task: Task, best: Earnings, tolerance: float, rules_out: RulesOut
-    ) -> Iterator[Response]:
+    def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
         operating = self._operating(task)
         profit = operating - self._surcharge
-        slack = (1.01 * tolerance + _ROUNDING) * np.maximum(
-            operating, best.operating
-        ) + _ROUNDING * self._surcharge
-        for position in np.flatnonzero(profit >= profit.max() - slack):
-            yield task.playing(self._choices[position])
+        slack = (1.01 * tolerance + _ROUNDING) * operating.max() + _ROUNDING * self._surcharge
+        return (self._choices[position] for position in np.flatnonzero(profit >= profit.max() - slack))
 
     def _operating(self, task: Task) -> Floats:
         total = np.zeros(len(self._choices))

@@ -1,6 +1,7 @@
 """Exact best responses: local search for a good choice, the bound to prove it, a MILP as a last resort."""
 
 import sys
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -38,13 +39,13 @@ class Lagrangian:
             sites = self._best_on_lists(task, sites)
         return task.playing(sites)
 
-    def near_best(
-        self, task: Task, best: Earnings, tolerance: float, rules_out: RulesOut
-    ) -> Iterator[Response]:
-        root = self._root(task)
-        goal = _NearBest(root, best, tolerance, rules_out)
-        for leaf in Tree(root.priced_for(task.present), goal, task.clock).leaves():
-            yield task.playing(leaf.sites)
+    def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
+        root, response = self._climb(task, task.present)
+        goal = _NearBest(task, task.playing(response.sites), root.potential, tolerance, rules_out)
+        for leaf in Tree(root.priced_for(response.sites), goal, task.clock).leaves():
+            if leaf.earnings.gain_over(goal.target) >= 0:
+                goal.offer(leaf)
+                yield leaf.sites
 
     def _best_on_lists(self, task: Task, sites: Sites) -> Sites:
         root, response = self._climb(task, sites)
@@ -81,11 +82,11 @@ def is_whole_numbered(root: Node) -> bool:
     return all((column == np.floor(column)).all() for column in columns) and root.potential < 2**40
 
 
-class _Best(Goal):
-    """The best choice so far, as the choice to beat."""
+class _Leader(Goal):
+    """A search that keeps the best choice so far, and sets its target from that."""
 
-    def __init__(self, task: Task, response: Response, is_whole_numbered: bool) -> None:
-        self._task, self._is_whole_numbered = task, is_whole_numbered
+    def __init__(self, task: Task, response: Response) -> None:
+        self._task = task
         self._adopt(response)
 
     def consider(self, node: Node, places: Indices) -> None:
@@ -101,25 +102,49 @@ class _Best(Goal):
 
     def _adopt(self, response: Response) -> None:
         self.response, self._chances = response, 0
+        self.margin = self._margin(response.earnings)
+        self.target = Earnings(response.earnings.operating, [*response.earnings.opening, -self.margin])
+
+    @abstractmethod
+    def _margin(self, best: Earnings) -> float: ...
+
+
+class _Best(_Leader):
+    """Any choice that is better by more than the gap."""
+
+    def __init__(self, task: Task, response: Response, is_whole_numbered: bool) -> None:
+        self._least_margin = 0.99 if is_whole_numbered else 0.0
+        super().__init__(task, response)
+
+    def _margin(self, best: Earnings) -> float:
         # Any better choice has at least this operating profit, or is measured against the present one.
-        self.margin = self._task.gap * max(self._task.staying.earnings.operating, response.earnings.profit)
-        if self._is_whole_numbered:
-            self.margin = max(self.margin, 0.99)
-        self.target = Earnings(response.earnings.operating + self.margin, response.earnings.opening)
+        operating = max(self._task.staying.earnings.operating, best.profit)
+        return max(self._task.gap * operating, self._least_margin)
 
 
-class _NearBest(Goal):
+class _NearBest(_Leader):
     """Every choice that comes within the tolerance of the best."""
 
-    def __init__(self, root: Node, best: Earnings, tolerance: float, rules_out: RulesOut) -> None:
-        most_operating = max(best.operating, min(root.potential, best.profit + dearest_opening(root.firm)))
-        # A bound that equals the target drops its node, and here ties must stay.
-        margin = 1.01 * tolerance * most_operating + sys.float_info.min
-        self.target = Earnings(best.operating, [*best.opening, margin])
-        self._rules_out = rules_out
+    def __init__(
+        self, task: Task, response: Response, potential: float, tolerance: float, rules_out: RulesOut
+    ) -> None:
+        self._potential, self._tolerance, self._rules_out = potential, tolerance, rules_out
+        super().__init__(task, response)
 
     def rules_out(self, node: Node) -> bool:
         return self._rules_out(node.opened, tuple(node.free.tolist()))
+
+    def offer(self, response: Response) -> None:
+        # The lists can overrate a choice, and a target that is too high would lose ties.
+        if response.sites != self.response.sites:
+            super().offer(self._task.playing(response.sites))
+
+    def _margin(self, best: Earnings) -> float:
+        most_operating = max(
+            best.operating, min(self._potential, best.profit + dearest_opening(self._task.firm))
+        )
+        # A bound that equals the target drops its node, and here ties must stay.
+        return -1.01 * self._tolerance * most_operating - sys.float_info.min
 
 
 def _finish_by_milp(task: Task, core: Node, best: _Best) -> None:

@@ -64,14 +64,13 @@ class Responder:
         self, firm: int, profile: MixedProfile, tolerance: float, rules_out: RulesOut
     ) -> Iterator[Sites]:
         """Every choice with which the firm would be content, but for those ruled out, and perhaps others."""
-        best = self.regret(firm, profile, tolerance).best
-        if not self._can_choose(firm):
-            yield best.sites
-            return
-        task = self.task(firm, profile, best.sites, tolerance)
-        for response in self._engine(firm).near_best(task, best.earnings, tolerance, rules_out):
-            if not best.earnings.beats(response.earnings, tolerance):
-                yield response.sites
+        ((present, _),) = profile[firm]
+        if self._can_choose(firm):
+            yield from self._engine(firm).near_best(
+                self.task(firm, profile, present, tolerance), tolerance, rules_out
+            )
+        else:
+            yield present
 
     def task(self, firm: int, profile: MixedProfile, present: Sites, tolerance: float) -> Task:
         self.clock.check()

@@ -62,7 +62,5 @@ class Engine(Protocol):
     def local_response(self, task: Task) -> Response:
         """A choice at least as good as the present one, found cheaply."""
 
-    def near_best(
-        self, task: Task, best: Earnings, tolerance: float, rules_out: RulesOut
-    ) -> Iterator[Response]:
-        """Every wanted choice that `best` does not beat by the tolerance, and perhaps others."""
+    def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
+        """Every wanted choice that the best does not beat by the tolerance, and perhaps others."""
