@@ -1,6 +1,7 @@
 """The five demand families, and what a firm charges and earns in one market.
 
-The `curve_` functions take one family and either arrays or scalars, so the compiled kernels share them.
+A price is held as a cost and a margin over it. Their sum would round away a thin margin, and with it every
+digit of the profit. The `curve_` functions take arrays or scalars, so the compiled kernels share them.
 """
 
 from collections.abc import Callable
@@ -11,56 +12,63 @@ import numpy as np
 from locdsl.game.model import Demand, Family, Floats
 
 
-def curve_quantity(family: int, alpha: Any, beta: Any, max_price: Any, price: Any) -> Any:
+def curve_quantity(family: int, alpha: Any, beta: Any, max_price: Any, cost: Any, margin: Any) -> Any:
     if family == Family.INELASTIC:
-        return alpha * (price <= max_price)
-    if family == Family.LINEAR:
-        return np.maximum(alpha - beta * price, 0.0)
-    if family == Family.QUADRATIC:
-        return np.maximum(alpha - beta * price * price, 0.0)
+        return alpha * (margin <= max_price - cost)
     if family == Family.EXPONENTIAL:
-        return alpha * np.exp(-beta * price)
-    return alpha * price**-beta
+        return alpha * np.exp(-beta * (cost + margin))
+    if family == Family.HYPERBOLIC:
+        return alpha * (cost + margin) ** -beta
+    # Where beta is 0 the choke price is infinite, and `fmin` passes over the NaN.
+    if family == Family.LINEAR:
+        return np.fmin(alpha, beta * np.maximum(alpha / beta - cost - margin, 0.0))
+    choke = np.sqrt(alpha / beta)
+    return np.fmin(alpha, beta * np.maximum(choke - cost - margin, 0.0) * (choke + cost + margin))
 
 
-def curve_monopoly_price(family: int, alpha: Any, beta: Any, max_price: Any, cost: Any) -> Any:
+def curve_monopoly_margin(family: int, alpha: Any, beta: Any, max_price: Any, cost: Any) -> Any:
+    """Negative where no price above the cost sells; infinite or NaN where only a rival can cap the price."""
     if family == Family.INELASTIC:
-        return max_price
-    if family == Family.LINEAR:
-        return (cost + alpha / beta) / 2
-    if family == Family.QUADRATIC:
-        return (cost + np.sqrt(cost * cost + 3 * alpha / beta)) / 3
+        return max_price - cost
     if family == Family.EXPONENTIAL:
-        return cost + 1 / beta
-    return cost + cost / np.maximum(beta - 1, 0.0)
+        return 1 / beta
+    if family == Family.HYPERBOLIC:
+        return cost / np.maximum(beta - 1, 0.0)
+    if family == Family.LINEAR:
+        return (alpha / beta - cost) / 2
+    choke = np.sqrt(alpha / beta)
+    return (choke - cost) * (choke + cost) / (np.sqrt(cost * cost + 3 * alpha / beta) + 2 * cost)
 
 
-def quantity(demand: Demand, price: Floats) -> Floats:
-    """What each market buys at its price. As in all that follows, the first axis runs over markets."""
-    bought = _by_family(curve_quantity, demand, price)
-    return np.where(np.isfinite(price) & (_column(demand.alpha, price) > 0), bought, 0.0)
+def quantity(demand: Demand, cost: Floats, margin: Floats | None = None) -> Floats:
+    """What each market buys at `cost + margin`. As in all that follows, the first axis runs over markets."""
+    margin = np.zeros(cost.shape) if margin is None else margin
+    bought = _by_family(curve_quantity, demand, cost, margin)
+    return np.where(np.isfinite(cost + margin) & (_column(demand.alpha, cost) > 0), bought, 0.0)
 
 
-def monopoly_price(demand: Demand, cost: Floats) -> Floats:
-    return _by_family(curve_monopoly_price, demand, cost)
+def margin(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
+    """The best margin that a rival allows, or 0 where the firm cannot sell above its cost."""
+    with np.errstate(invalid="ignore"):
+        lead: Floats = np.fmax(_column(rival_cost, cost) - cost, 0.0)
+    return np.maximum(np.fmin(_by_family(curve_monopoly_margin, demand, cost), lead), 0.0)
 
 
 def price(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
-    """The cheapest firm's price. It is the cost itself where no higher price sells."""
-    capped: Floats = np.fmin(monopoly_price(demand, cost), _column(rival_cost, cost))
-    return np.maximum(capped, cost)
+    """The cheapest firm's price in each market. One that is capped is exactly its cap."""
+    cap, best = np.minimum(rival_cost, demand.max_price), margin(demand, cost, rival_cost)
+    with np.errstate(invalid="ignore"):
+        return np.where(best == cap - cost, cap, cost + best)
 
 
 def profit(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
-    charged = price(demand, cost, rival_cost)
-    bought = quantity(demand, charged)
-    with np.errstate(invalid="ignore"):
-        return np.where((charged > cost) & (bought > 0), bought * (charged - cost), 0.0)
+    best = margin(demand, cost, rival_cost)
+    bought = quantity(demand, cost, best)
+    return bought * np.where(bought > 0, best, 0.0)
 
 
 def social_cost(demand: Demand, cost: Floats) -> Floats:
-    inelastic = _column(demand.family == Family.INELASTIC, cost)
-    capped = np.where(inelastic, np.minimum(cost, _column(demand.max_price, cost)), cost)
+    capped = np.minimum(cost, demand.max_price)
     return quantity(demand, capped) * np.where(np.isfinite(capped), capped, 0.0)
 
 
@@ -68,14 +76,14 @@ def select(demand: Demand, markets: Any) -> Demand:
     return Demand(*(column[markets] for column in demand))
 
 
-def _by_family(curve: Callable[..., Floats], demand: Demand, values: Floats) -> Floats:
-    result = np.empty(values.shape)
+def _by_family(curve: Callable[..., Floats], demand: Demand, *values: Floats) -> Floats:
+    result = np.empty(values[0].shape)
     families = np.flatnonzero(np.bincount(demand.family)).tolist()
     with np.errstate(all="ignore"):
         for family in families:
             rows = demand.family == family if len(families) > 1 else slice(None)
-            parameters = (_column(column[rows], values) for column in demand[1:])
-            result[rows] = curve(family, *parameters, values[rows])
+            parameters = (_column(column[rows], result) for column in demand[1:])
+            result[rows] = curve(family, *parameters, *(array[rows] for array in values))
     return result
 
 

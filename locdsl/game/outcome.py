@@ -55,7 +55,7 @@ class _Trade:
             for own in costs:
                 cost, rival_cost = np.minimum(cost, own), np.minimum(rival_cost, np.maximum(cost, own))
             price = demand.price(curves, cost, rival_cost)
-            bought = probability * demand.quantity(curves, price)
+            bought = probability * demand.quantity(curves, cost, demand.margin(curves, cost, rival_cost))
             for firm, sites in enumerate(played):
                 self.sales[firm][plays[firm].index(sites)] += bought * (costs[firm] < rival_cost)
             self.quantity += bought

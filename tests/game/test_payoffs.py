@@ -6,8 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locdsl
+from locdsl.game.model import as_mixed
 from locdsl.game.outcome import describe
 from locdsl.game.payoff import Payoffs
+from locdsl.response.clock import Clock
+from locdsl.response.responder import Responder
 from tests.brute_force import BruteForce
 from tests.random_games import MODELS, random_game, random_mixes
 from tests.references import FOUR_NODE_TABLE, TWO_ENTRANTS
@@ -81,3 +84,18 @@ def test_the_fingerprint_follows_the_data_and_not_its_order():
         product(["a, 0, 5", "a, 0, 5.0001", "a, 0.5, 5", "c, 0, 5"], ["distance", "2 * distance"])
     )
     assert len({fingerprint([row, "b, 1, 6"], transport) for row, transport in variants}) == len(variants)
+
+
+@pytest.mark.parametrize("engine", ["auto", "milp", "lagrangian"])
+@pytest.mark.parametrize(("family", "power"), [("linear", 1), ("quadratic", 2)])
+@pytest.mark.parametrize("room", [2.0**-48, 2.0**-30])
+def test_a_cost_just_under_the_price_at_which_nothing_sells(family, power, room, engine):
+    game = locdsl.loads(f"""
+        markets {{ id, x \n town, 0 }}  candidates {{ id, x \n far, 9 \n near, 0 }}  distance euclidean(x)
+        demand {family}(alpha = 3 * 7^{power}, beta = 3)  firm A {{ facilities 1  production 7 - {room!r} }}
+    """)
+    best = Responder(game, engine, Clock()).regret(0, as_mixed(((0,),)), 1e-9).best
+    # This near the end of the curve it is a straight line, and the best price halves the room.
+    slope = 3 * power * 7 ** (power - 1)
+    assert best.sites == (1,)
+    assert best.earnings.operating == pytest.approx(slope * room**2 / 4, rel=1e-9, abs=0)

@@ -4,11 +4,11 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from locdsl.game.demand import curve_monopoly_price, curve_quantity
+from locdsl.game.demand import curve_monopoly_margin, curve_quantity
 from locdsl.game.model import Floats, Indices, Mask
 from locdsl.response.kernels import Unsigned, kernel
 
-register_jitable(error_model="numpy")(curve_monopoly_price)
+register_jitable(error_model="numpy")(curve_monopoly_margin)
 register_jitable(error_model="numpy")(curve_quantity)
 
 
@@ -42,16 +42,17 @@ def gains_from_costs(
             own = cost[entry]
             if own >= ceiling[k] or alpha[k] == 0:
                 break
-            monopoly = curve_monopoly_price(family[k], alpha[k], beta[k], max_price[k], own)
+            margin = curve_monopoly_margin(family[k], alpha[k], beta[k], max_price[k], own)
             profit = uncontested = 0.0
             for play in range(len(probability)):
-                if rival_cost[play, k] > monopoly:
+                lead = rival_cost[play, k] - own
+                if lead > margin:
                     uncontested += probability[play]
-                elif rival_cost[play, k] > own:
-                    profit += probability[play] * (rival_quantity[play, k] * (rival_cost[play, k] - own))
-            if uncontested > 0 and monopoly > own:
-                sold = curve_quantity(family[k], alpha[k], beta[k], max_price[k], monopoly)
-                profit += uncontested * (sold * (monopoly - own))
+                elif lead > 0:
+                    profit += probability[play] * (rival_quantity[play, k] * lead)
+            if uncontested > 0 and margin > 0:
+                sold = curve_quantity(family[k], alpha[k], beta[k], max_price[k], own, margin)
+                profit += uncontested * (sold * margin)
             # Rounding must not break the order.
             previous = min(previous, profit - floor[k])
             if not previous > 0:
