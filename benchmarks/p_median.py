@@ -15,7 +15,7 @@ import locdsl
 
 def main() -> None:
     parser = harness.arguments(__doc__)
-    parser.add_argument("--spopt", action="store_true", help="also time spopt, which must be installed")
+    parser.add_argument("--spopt", type=int, default=0, metavar="N", help="time spopt on the first N")
     parser.add_argument("--cap", type=float, default=120, help="seconds after which spopt is stopped")
     options = parser.parse_args()
     harness.warm_up()
@@ -30,7 +30,7 @@ def main() -> None:
                 raise SystemExit(f"pmed{number}: {result.equilibria[0].social_cost} is not {optimum}")
             times.append(result.seconds)
             comparison = "", ""
-            if options.spopt and (seconds := time_spopt(game, optimum, options.cap)):
+            if number <= options.spopt and (seconds := time_spopt(game, optimum, options.cap)):
                 ratios.append(seconds / result.seconds)
                 comparison = f"{seconds:.1f}", f"{ratios[-1]:.0f}"
             yield number, len(game.site_ids), game.firms[0].facilities, f"{result.seconds:.3f}", *comparison

@@ -7,7 +7,7 @@ from dataclasses import replace
 from locdsl.equilibrium.options import Options
 from locdsl.equilibrium.search import Findings, Search
 from locdsl.equilibrium.social_cost import is_inelastic
-from locdsl.game.model import Game, MixedProfile, as_mixed
+from locdsl.game.model import Game, MixedProfile, Profile, as_mixed
 from locdsl.game.outcome import describe, site_ids
 from locdsl.game.payoff import Payoffs
 from locdsl.game.result import Outcome, Result, SiteIds, Status
@@ -40,10 +40,8 @@ def solve(game: Game, options: Options, progress: Callable[[str], None]) -> Resu
         profit_by_round=tuple(
             dict(zip(names, payoffs.profits(profile), strict=True)) for profile in found.procedure.by_round
         ),
-        cycle=tuple(
-            {name: site_ids(game, sites) for name, sites in zip(names, profile, strict=True)}
-            for profile in found.procedure.cycle
-        ),
+        cycle=tuple(_by_name(game, profile) for profile in found.procedure.cycle),
+        reached=None if equilibria or found.procedure.cycle else _by_name(game, found.procedure.profile),
     )
     if status == "undecided" and found.least_regret:
         profile, regrets = found.least_regret
@@ -60,6 +58,10 @@ def evaluate(game: Game, profile: MixedProfile, options: Options) -> Outcome:
         for firm in range(len(profile)):
             regrets.append(responder.regret(firm, profile, options.pure_tolerance))
     return _outcome(responder.payoffs, profile, regrets, name_every_response=True)
+
+
+def _by_name(game: Game, profile: Profile) -> dict[str, SiteIds]:
+    return {firm.name: site_ids(game, sites) for firm, sites in zip(game.firms, profile, strict=True)}
 
 
 def _status(found: Findings, options: Options) -> Status:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from locdsl.equilibrium.bimatrix import mixed_equilibrium
-from locdsl.game.model import MixedProfile, Profile, Sites, as_mixed
+from locdsl.game.model import Mix, MixedProfile, Profile, Sites, as_mixed
+from locdsl.response.clock import SolverError
 from locdsl.response.responder import Responder
 
 
@@ -25,14 +26,14 @@ def double_oracle(
         is_pure = all(len(mix) == 1 for mix in mixes)
         for respond in (responder.local_regret, responder.regret):
             regrets = [respond(firm, mixes, pure_tolerance if is_pure else tolerance) for firm in (0, 1)]
-            better = [
-                (firm, regret.best.sites) for firm, regret in enumerate(regrets) if not regret.is_content
-            ]
+            better = {firm: regret.best.sites for firm, regret in enumerate(regrets) if not regret.is_content}
             if better:
                 break
         else:
             return mixes
-        for firm, sites in better:
+        if all(sites in game.choices[firm] for firm, sites in better.items()):
+            raise SolverError("Rounding its probabilities takes the mix outside the tolerance")
+        for firm, sites in better.items():
             game.add(firm, sites)
 
 
@@ -58,18 +59,15 @@ class _RestrictedGame:
         by_first_firm = list(zip(*self._profits[1], strict=True))
         dropped = position + firm * len(self.choices[0])
         mixes = mixed_equilibrium(self._profits[0], by_first_firm, dropped, self._responder.clock.check)
-        return tuple(
-            tuple(
-                sorted(
-                    ((s, float(p)) for s, p in zip(choices, mix, strict=True) if float(p)),
-                    key=lambda x: -x[1],
-                )
-            )
-            for choices, mix in zip(self.choices, mixes, strict=True)
-        )
+        return tuple(map(_likeliest_first, self.choices, mixes))
 
     def _profit(self, firm: int, own: Sites, rival: Sites) -> Fraction:
         payoffs = self._responder.payoffs
         rivals = payoffs.rivals(firm, as_mixed((rival, own) if firm else (own, rival)))
         earned = payoffs.earnings(firm, own, rivals)
         return Fraction(earned.operating) - sum(map(Fraction, earned.opening))
+
+
+def _likeliest_first(choices: Sequence[Sites], probabilities: Sequence[Fraction]) -> Mix:
+    plays = zip(choices, map(float, probabilities), strict=True)
+    return tuple(sorted((play for play in plays if play[1]), key=lambda play: -play[1]))

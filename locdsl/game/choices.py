@@ -8,14 +8,21 @@ import numpy as np
 
 from locdsl.game.model import Firm, Sites
 
+_COUNTLESS = 10**30
+
 
 def sizes(firm: Firm) -> range:
     return range(0 if firm.at_most else firm.facilities, min(firm.facilities, len(firm.allowed)) + 1)
 
 
 def count_choices(firm: Firm) -> int:
-    """An upper bound: it ignores the budget."""
-    return sum(math.comb(len(firm.allowed), size) for size in sizes(firm))
+    """With no regard to the budget. A count far past every limit is cut short."""
+    total = 0
+    for size in sizes(firm):
+        total += math.comb(len(firm.allowed), size)
+        if total > _COUNTLESS:
+            break
+    return total
 
 
 def choices(firm: Firm) -> Iterator[Sites]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
@@ -12,21 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from locdsl.game.result import FirmOutcome, Markets, Outcome
+from locdsl.game.result import Markets, Outcome, site_probabilities
 
 FIRM_FIGURES = ("profit", "operating_profit", "regret", "quantity", "share")
 _MARKET_TEXT = ("market", "supplier", "site")
 _MARKET_RENAMES = {"site": "supplying_site", "quantity": "market_quantity"}
-
-
-def site_probabilities(firm: FirmOutcome) -> dict[str, float]:
-    """The chance that each new site is open, likeliest first. Exactly 1 for a site in every play."""
-    chances = defaultdict(list)
-    for play in firm.plays:
-        for site in play.sites:
-            chances[site].append(play.probability)
-    total = {site: 1.0 if len(each) == len(firm.plays) else sum(each) for site, each in chances.items()}
-    return dict(sorted(total.items(), key=lambda item: -item[1]))
 
 
 def market_frame(outcomes: Sequence[Outcome]) -> pd.DataFrame:

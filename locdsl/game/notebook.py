@@ -6,9 +6,9 @@ from html import escape
 
 import pandas as pd
 
-from locdsl.game.frames import FIRM_FIGURES, site_probabilities
+from locdsl.game.frames import FIRM_FIGURES
 from locdsl.game.model import Family, Game
-from locdsl.game.result import FirmOutcome, Outcome, Result
+from locdsl.game.result import FirmOutcome, Outcome, Result, site_probabilities
 from locdsl.game.verdict import explanation, headline
 
 _OUTCOMES_SHOWN = 10

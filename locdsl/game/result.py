@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
@@ -131,6 +132,8 @@ class Result:
     """Each firm's profit at the start, and after each round of the best-response procedure."""
     cycle: tuple[Mapping[str, SiteIds], ...] = ()
     least_regret: Outcome | None = None
+    reached: Mapping[str, SiteIds] | None = None
+    """Where the firms stood, if the procedure was stopped before it settled or cycled."""
     preferred: Mapping[str, int] | None = None
     """With `--all`: for each firm, the position in `equilibria` of the one that pays it most."""
     price_of_anarchy: float | None = None
@@ -144,7 +147,8 @@ class Result:
             "params": dict(self.params),
             "steps": list(self.steps),
             "profit_by_round": [dict(profits) for profits in self.profit_by_round],
-            "cycle": [{firm: list(sites) for firm, sites in profile.items()} for profile in self.cycle],
+            "cycle": [_listed(profile) for profile in self.cycle],
+            "reached": _listed(self.reached) if self.reached else None,
             "least_regret": self.least_regret.to_dict() if self.least_regret else None,
             "preferred": dict(self.preferred) if self.preferred else None,
             "equilibria": [outcome.to_dict() for outcome in self.equilibria],
@@ -169,3 +173,17 @@ class Result:
         from locdsl.game.notebook import result_html
 
         return result_html(self)
+
+
+def site_probabilities(firm: FirmOutcome) -> dict[str, float]:
+    """The chance that each new site is open, likeliest first. Exactly 1 for a site in every play."""
+    chances = defaultdict(list)
+    for play in firm.plays:
+        for site in play.sites:
+            chances[site].append(play.probability)
+    total = {site: 1.0 if len(each) == len(firm.plays) else sum(each) for site, each in chances.items()}
+    return dict(sorted(total.items(), key=lambda item: -item[1]))
+
+
+def _listed(profile: Mapping[str, SiteIds]) -> dict[str, list[str]]:
+    return {firm: list(sites) for firm, sites in profile.items()}

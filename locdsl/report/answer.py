@@ -59,6 +59,9 @@ def solved(game: Game, result: Result) -> Answer:
         summary.append(Paragraph(_prices_of_anarchy(result)))
     if result.cycle and not result.equilibria:
         summary += [Heading("Best responses go round in a cycle"), *_cycle(names, result.cycle)]
+    if result.reached:
+        places = [f"{name}: {names.sites(sites)}" for name, sites in result.reached.items()]
+        summary += [Heading("Where the firms stood when the search stopped"), Items(places)]
     if (closest := result.least_regret) and not result.equilibria:
         summary += [Heading("The profile of least regret, which is no equilibrium")]
         summary += [*outcome_blocks(names, closest), regret_table(names, closest)]

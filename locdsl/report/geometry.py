@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.game.frames import site_probabilities
 from locdsl.game.model import Floats, Game
-from locdsl.game.result import Outcome
+from locdsl.game.result import Outcome, site_probabilities
 
 _MARGIN = 0.07
 _WIDE_MARGIN = 0.16

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from locdsl.game.frames import site_probabilities
-from locdsl.game.result import Markets, Outcome
+from locdsl.game.result import Markets, Outcome, site_probabilities
 from locdsl.report.blocks import Block, Figures, Heading, Paragraph, Table, table
 from locdsl.report.names import Names
 from locdsl.report.text import MISSING, count, number, numbers, percent

@@ -15,7 +15,7 @@ class OutOfStepsError(Exception):
 
 
 class SolverError(Exception):
-    """HiGHS stopped with neither an optimum nor a proof that there is none."""
+    """A numerical method stopped with neither an answer nor a proof that there is none."""
 
 
 class Clock:

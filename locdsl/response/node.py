@@ -61,9 +61,8 @@ class Node:
         """How many sites may still open."""
         count = min(self.firm.facilities - len(self.opened), len(self.free))
         if self.firm.at_most and self._budget < math.inf:
-            return min(
-                count, int((np.sort(self._spend).cumsum() <= self._budget + self._budget_rounding).sum())
-            )
+            fits = np.sort(self._spend).cumsum() <= self._budget + self._budget_rounding
+            return min(count, int(fits.sum()))
         return count
 
     @property

@@ -66,11 +66,9 @@ class Ranking:
     def short_markets(self, task: Task, sites: Sites) -> Indices:
         """The markets that would gain from the credit under `sites`."""
         short = np.flatnonzero(task.payoffs.least_cost(self._firm, sites) > self._left_out)
-        return (
-            short[task.payoffs.expected_profit(self._left_out, task.rivals)[short] > 0]
-            if len(short)
-            else short
-        )
+        if len(short):
+            short = short[task.payoffs.expected_profit(self._left_out, task.rivals)[short] > 0]
+        return short
 
     def deepen(self, markets: Indices, clock: Clock) -> None:
         depths = np.diff(self._start).astype(np.intp)

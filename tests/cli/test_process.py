@@ -21,13 +21,22 @@ def test_version_and_help():
         assert f"\n  {command} " in run().stdout
 
 
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments]
+    lines = subprocess.run(command, capture_output=True, check=True).stderr.decode().splitlines()
+    return {line.split("|")[-1].strip() for line in lines}
+
+
 def test_help_imports_no_heavy_library():
-    process = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True
-    )
-    imported = {line.split("|")[-1].strip() for line in process.stderr.decode().splitlines()}
+    imported = imported_by("--help")
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "xarray", "lark", "rich", "jinja2", "dask", "z3"}
+
+
+def test_a_tiny_game_imports_no_compiler_solver_or_data_frame(tmp_path):
+    imported = imported_by("solve", model_file(tmp_path, LINE))
+    assert "numpy" in imported
+    assert not imported & {"numba", "linopy", "highspy", "scipy", "pandas", "xarray", "dask", "z3"}
 
 
 def test_the_shell_completes_options():

@@ -54,6 +54,7 @@ def test_a_cycle_is_undecided_and_reported():
 def test_a_time_limit_proves_nothing(options):
     result = locdsl.solve(locdsl.load(NO_PURE), time_limit=0, **options)
     assert (result.status, result.pure_exists, result.complete) == ("undecided", None, False)
+    assert result.reached == {"A": ("West",), "B": ("West",)}
 
 
 def test_the_same_seed_gives_the_same_answer():
@@ -103,3 +104,13 @@ def test_the_social_cost_method_without_a_maximum_price():
 def test_bad_options(options, message):
     with pytest.raises(locdsl.InputError, match=message):
         locdsl.solve(locdsl.loads(FOUR_NODES), **options)
+
+
+def test_a_market_that_one_firm_alone_can_serve_counts_once_in_the_social_cost_milp():
+    game = locdsl.loads("""
+        markets { id, x, size \n city, 0, 100 \n suburb, 1, 0 \n town, 20, 1 \n port, 40, 1 }
+        distance euclidean(x)  demand inelastic(alpha = size, max_price = 5)
+        firm A { facilities 2  sites where x < 40 }  firm B { facilities 1  sites where x == 40 }
+    """)
+    result = locdsl.solve(game, method="social-cost")
+    assert (sites_of(result), result.rounds) == ([("city", "town"), ("port",)], 1)
