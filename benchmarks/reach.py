@@ -13,7 +13,7 @@ from locdsl.response.clock import Clock, OutOfTimeError
 from locdsl.response.responder import Responder
 
 # Markets, sites, and each firm's facilities.
-SIZES = [(10, 10, 2), (15, 15, 3), (20, 20, 3), (20, 20, 8), (30, 30, 3), (30, 30, 10), (40, 40, 12)]
+SIZES = [(6, 6, 2), (10, 10, 2), (12, 12, 2), (15, 15, 3), (30, 30, 3), (20, 20, 5)]
 
 Search = Callable[[Responder], Iterator[Profile]]
 SEARCHES: tuple[Search, ...] = (

@@ -23,7 +23,8 @@ THOROUGH_RESTARTS = 200
 QUICK_CASES = 2_000
 QUICK_PAIRS = 20_000_000
 QUICK_STEPS = 50_000
-MOST_CASES = 200_000
+LONG_SCAN_CASES = 20_000
+MOST_CASES = 2_000_000
 MOST_MASTER_TERMS = 2_000_000
 MOST_RANKED_PROFILES = 2_000
 
@@ -132,11 +133,13 @@ class Search:
             self._restart(RESTARTS)
 
     def _decide(self) -> None:
-        if scan.count_cases(self._game) <= MOST_CASES:
-            self._scan(math.inf)
-            return
-        self._restart(THOROUGH_RESTARTS, stream=1)
+        cases = scan.count_cases(self._game)
+        if cases > LONG_SCAN_CASES:
+            self._restart(THOROUGH_RESTARTS, stream=1)
         if self._is_answered():
+            return
+        if cases <= MOST_CASES:
+            self._scan(math.inf)
             return
         sites = sum(len(firm.allowed) for firm in self._game.firms)
         if len(self._game.market_ids) * sites**2 > MOST_MASTER_TERMS:
