@@ -1,4 +1,4 @@
-"""The games that the benchmarks time. `data` is a folder of outside data; README.md says what it holds."""
+"""The games that the benchmarks time. docs/performance.md says what the folder `data` holds."""
 
 import csv
 from functools import cache

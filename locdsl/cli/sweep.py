@@ -13,9 +13,9 @@ from locdsl.cli.console import progress, say, say_json, tell, tell_notes
 from locdsl.cli.exits import ExitCode
 from locdsl.errors import Diagnostic, InputError, Place, fault
 from locdsl.files import check_writable
-from locdsl.report.text import count
 from locdsl.tables.source import Options as Reading
 from locdsl.tables.source import read_file
+from locdsl.wording import counted
 
 if TYPE_CHECKING:
     from locdsl.language.model import Model
@@ -96,12 +96,12 @@ def sweep(
     tell_notes(cases.notes)
     study, total = Study(parsed, cases, fixed, how, out), len(cases.items)
     if resumed := study.done:
-        tell(f"note: {out} already has {resumed:,} of {count(total, 'case')}")
+        tell(f"note: {out} already has {resumed:,} of {counted(total, 'case')}")
     try:
         with progress(_bar(resumed, total)) as show:
             study.run(jobs, scheduler, lambda: show(_bar(study.done, total)))
     except KeyboardInterrupt:
-        tell(f"note: {out} has {study.done:,} of {count(total, 'case')}; the same command resumes")
+        tell(f"note: {out} has {study.done:,} of {counted(total, 'case')}; the same command resumes")
         raise
     return _conclude(study.ledger.answers_in_order(), out, resumed, as_json)
 
@@ -130,7 +130,7 @@ def _cases(model: Model, grid: dict[str, str], path: Path | None, reading: Readi
 
 
 def _bar(done: int, total: int) -> str:
-    return f"[{'#' * (_BAR * done // total):-<{_BAR}}] {done:,} of {count(total, 'case')}"
+    return f"[{'#' * (_BAR * done // total):-<{_BAR}}] {done:,} of {counted(total, 'case')}"
 
 
 def _conclude(answers: list[dict[str, str]], out: Path, resumed: int, as_json: bool) -> ExitCode:
@@ -143,7 +143,7 @@ def _conclude(answers: list[dict[str, str]], out: Path, resumed: int, as_json: b
         counts = {"cases": len(answers), "resumed": resumed, "statuses": statuses, "verdicts": verdicts}
         say_json({"out": str(out), **counts})
     else:
-        say(f"Wrote {count(len(answers), 'case')} to {out}.")
+        say(f"Wrote {counted(len(answers), 'case')} to {out}.")
         for title, tally in ("Status", statuses), ("Verdict", verdicts):
             if tally:
                 say(f"{title}: " + ", ".join(f"{amount:,} {name}" for name, amount in tally.most_common()))

@@ -15,7 +15,8 @@ from locdsl.cli.console import progress, say, say_json, tell
 from locdsl.cli.exits import ExitCode
 from locdsl.errors import InputError, Place, fault
 from locdsl.files import check_writable, whole_file
-from locdsl.report.text import count, printable
+from locdsl.report.text import printable
+from locdsl.wording import counted
 
 if TYPE_CHECKING:
     from locdsl_verify.junit import Suite
@@ -147,7 +148,7 @@ def _say_line(suite: Suite) -> None:
         say(f"{'error':<9}  {name}")
         tell(str(outcome))
         return
-    summary = ", ".join([count(len(outcome.checks), "claim"), *outcome.methods, f"{seconds:.1f} s"])
+    summary = ", ".join([counted(len(outcome.checks), "claim"), *outcome.methods, f"{seconds:.1f} s"])
     say("\n".join([f"{outcome.verdict:<9}  {name} ({summary})", *outcome.lines(with_verified=False)]))
 
 
@@ -164,7 +165,7 @@ def _conclude(suites: Sequence[Suite], is_single: bool, as_json: bool) -> ExitCo
         parts = (
             f"{tally[name]} {name.replace('error', 'with errors')}" for name in _EXIT_CODES if tally[name]
         )
-        say(f"{count(len(suites), 'model')}: {', '.join(parts)}")
+        say(f"{counted(len(suites), 'model')}: {', '.join(parts)}")
     return _EXIT_CODES[verdict]
 
 

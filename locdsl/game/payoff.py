@@ -118,7 +118,3 @@ def exact_sum(values: Floats) -> float:
 def realisations(profile: MixedProfile) -> Iterator[tuple[Profile, float]]:
     for plays in product(*profile):
         yield tuple(sites for sites, _ in plays), math.prod(probability for _, probability in plays)
-
-
-def profits(game: Game, profile: Profile) -> tuple[float, ...]:
-    return Payoffs(game).profits(profile)

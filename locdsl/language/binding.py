@@ -16,7 +16,7 @@ from locdsl.language.faults import Faults
 from locdsl.language.ids import as_number, as_typed, near_miss
 from locdsl.language.rows import Reading
 from locdsl.language.scope import OWNERS, Scope, TableColumn
-from locdsl.language.wording import code, counted
+from locdsl.wording import code, counted
 
 
 class Kind(Enum):

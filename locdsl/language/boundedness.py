@@ -14,7 +14,7 @@ from locdsl.language.faults import Faults
 from locdsl.language.firms import FirmPlan
 from locdsl.language.reach import openable, survey
 from locdsl.language.scope import Scope
-from locdsl.language.wording import code, counted, listed
+from locdsl.wording import code, counted, listed
 
 
 def check_bounded(plans: Sequence[FirmPlan], curves: Curves, distances: Distances, scope: Scope) -> None:

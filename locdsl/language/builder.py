@@ -27,8 +27,8 @@ from locdsl.language.rows import Rows
 from locdsl.language.scope import Scope
 from locdsl.language.selection import filtered, select
 from locdsl.language.store import Store, given_table
-from locdsl.language.wording import code
 from locdsl.tables.table import Table
+from locdsl.wording import code
 
 _ROLES = ("markets", "candidates", "distance")
 _BYTES_A_ROW = 300

@@ -12,7 +12,7 @@ from locdsl.language.evaluation import amount, number, whole_number
 from locdsl.language.faults import Faults
 from locdsl.language.profile import SiteIndex, firm_position, whole_profile
 from locdsl.language.scope import Scope
-from locdsl.language.wording import counted
+from locdsl.wording import counted
 
 
 def expectations(

@@ -18,7 +18,7 @@ from locdsl.language.outline import once
 from locdsl.language.rows import Rows
 from locdsl.language.scope import Scope
 from locdsl.language.selection import what_names_hold
-from locdsl.language.wording import code, counted, listed
+from locdsl.wording import code, counted, listed
 
 FAMILIES = {family.name.lower(): family for family in Family}
 

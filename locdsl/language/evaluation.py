@@ -12,7 +12,7 @@ from locdsl.language.binding import Binder, Kind
 from locdsl.language.scope import Scope, TableColumn
 from locdsl.language.syntax import Expression, Reference
 from locdsl.language.terms import Frame, Term, UndefinedError, Values, first_position
-from locdsl.language.wording import counted, figure
+from locdsl.wording import counted, figure
 
 
 def evaluate(term: Term, scope: Scope, frame: Frame) -> Values:

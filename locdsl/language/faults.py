@@ -8,7 +8,7 @@ from typing import ParamSpec, TypeVar
 
 from locdsl import limits
 from locdsl.errors import Diagnostic, InputError, Place
-from locdsl.language.wording import counted
+from locdsl.wording import counted
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -19,7 +19,7 @@ from locdsl.language.rows import Rows
 from locdsl.language.scope import Scope
 from locdsl.language.selection import leaves_nothing
 from locdsl.language.transport import Transport
-from locdsl.language.wording import code, counted, figure
+from locdsl.wording import code, counted, figure
 
 
 @dataclass

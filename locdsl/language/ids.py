@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 from locdsl.errors import InputError, Place, fault, suggestion
-from locdsl.language.wording import code, listed
+from locdsl.wording import code, listed
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?|inf)")
 _LEADING_ZEROS = re.compile(r"(?<![^/])0+(?=[0-9])")

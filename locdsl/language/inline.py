@@ -14,9 +14,9 @@ from locdsl.language.source import Source
 from locdsl.language.syntax import Inline
 from locdsl.language.syntax_errors import curly_quote
 from locdsl.language.transform import unquoted
-from locdsl.language.wording import counted
 from locdsl.tables.read import inline_table
 from locdsl.tables.table import Table
+from locdsl.wording import counted
 
 _CELL = re.compile(r'\s*+("(?:[^"]|"")*+"|`[^`]*+`(?=\s*(?:,|#|$))|[^,#]*+)\s*+(,?)')
 

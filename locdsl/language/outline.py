@@ -9,7 +9,7 @@ from locdsl import limits
 from locdsl.errors import Place, fault
 from locdsl.language import syntax
 from locdsl.language.faults import Faults
-from locdsl.language.wording import code
+from locdsl.wording import code
 
 N = TypeVar("N", bound=syntax.Node)
 

@@ -18,8 +18,8 @@ from locdsl.language.faults import Faults
 from locdsl.language.ids import as_number, as_typed
 from locdsl.language.scope import Params, Scope
 from locdsl.language.syntax import Param, names_in
-from locdsl.language.wording import code
 from locdsl.tables.cells import tidy
+from locdsl.wording import code
 
 
 def evaluate_params(

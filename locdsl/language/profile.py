@@ -12,8 +12,8 @@ from locdsl.language import syntax
 from locdsl.language.faults import Faults, already_reported, capped
 from locdsl.language.ids import as_typed, id_suggestion
 from locdsl.language.scope import Params
-from locdsl.language.wording import code, counted, figure
 from locdsl.tables.cells import cell_text
+from locdsl.wording import code, counted, figure
 
 # Names from the command line or from Python have no place in a file.
 _NOWHERE = Place("")

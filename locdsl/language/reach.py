@@ -16,7 +16,7 @@ from locdsl.language.firms import FirmPlan
 from locdsl.language.scope import Scope
 from locdsl.language.terms import first_position
 from locdsl.language.transport import block_frame
-from locdsl.language.wording import code, figure
+from locdsl.wording import code, figure
 
 
 class Reach(NamedTuple):

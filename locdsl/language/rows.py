@@ -14,8 +14,8 @@ from locdsl.errors import Diagnostic, InputError
 from locdsl.game.model import Indices
 from locdsl.language.syntax import Word
 from locdsl.language.terms import Column
-from locdsl.language.wording import code
 from locdsl.tables.table import Table
+from locdsl.wording import code
 
 
 class Reading(Enum):

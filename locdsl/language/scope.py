@@ -13,7 +13,7 @@ from locdsl.language import terms
 from locdsl.language.faults import already_reported
 from locdsl.language.rows import Rows
 from locdsl.language.syntax import Reference, Word
-from locdsl.language.wording import code, listed
+from locdsl.wording import code, listed
 
 Params = Mapping[str, float | str | None]
 """None is the value of a param whose own fault has been reported."""

@@ -17,7 +17,7 @@ from locdsl.language.ids import as_typed
 from locdsl.language.outline import once
 from locdsl.language.rows import Rows, row_word
 from locdsl.language.scope import Scope
-from locdsl.language.wording import code, counted, listed
+from locdsl.wording import code, counted, listed
 
 
 def select(rows: Rows, owner: str, clauses: Sequence[syntax.Clause], scope: Scope, place: Place) -> Rows:

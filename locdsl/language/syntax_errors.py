@@ -11,7 +11,7 @@ from lark import Token
 
 from locdsl.errors import Diagnostic, Place
 from locdsl.language.source import Source
-from locdsl.language.wording import code, listed
+from locdsl.wording import code, listed
 
 STATEMENTS = ("param", "markets", "candidates", "distance", "demand", "firm", "start", "expect")
 FIRM_LINES = ("facilities", "production", "transport", "sites", "existing", "opening", "budget")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from locdsl.errors import Place
 from locdsl.game.model import Floats, Indices, Mask
-from locdsl.language.wording import figure
+from locdsl.wording import figure
 
 Values = Any
 """A scalar, or an array that broadcasts over the frame."""

@@ -11,8 +11,9 @@ from locdsl.game.verdict import explanation, headline
 from locdsl.report.blocks import Block, Figures, Heading, Items, Paragraph, Table, table
 from locdsl.report.names import Names
 from locdsl.report.outcome_tables import market_table, mix_blocks, outcome_blocks, regret_table
-from locdsl.report.text import count, number, numbers
+from locdsl.report.text import number, numbers
 from locdsl.version import VERSION
+from locdsl.wording import counted
 
 _ROWS_SHOWN = 20
 _MARKETS_SHOWN = 10
@@ -138,7 +139,7 @@ def _taste(result: Result, firm: str, best: int) -> str:
     ties = sum(math.isclose(profit, profits[best], rel_tol=result.tolerance) for profit in profits) - 1
     if ties == len(profits) - 1:
         return f"{firm} earns the same in each."
-    equals = f", level with {count(ties, 'other')}" if ties else ""
+    equals = f", level with {counted(ties, 'other')}" if ties else ""
     return f"{firm} prefers equilibrium {best + 1}{equals}."
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from locdsl.game.result import Markets, Outcome, site_probabilities
 from locdsl.report.blocks import Block, Figures, Heading, Paragraph, Table, table
 from locdsl.report.names import Names
-from locdsl.report.text import MISSING, count, number, numbers, percent
+from locdsl.report.text import MISSING, number, numbers, percent
+from locdsl.wording import counted
 
 
 def outcome_blocks(names: Names, outcome: Outcome) -> list[Block]:
@@ -126,7 +127,7 @@ def _totals(outcome: Outcome, mixed: bool) -> str:
         sales = [
             (price, amount) for price, amount in zip(markets.price, markets.quantity, strict=True) if amount
         ]
-        served = f"Sales in {len(sales):,} of {count(len(markets.market), 'market')}"
+        served = f"Sales in {len(sales):,} of {counted(len(markets.market), 'market')}"
         if sales:
             total = sum(amount for _, amount in sales)
             mean = sum((price or 0) * (amount / total) for price, amount in sales)

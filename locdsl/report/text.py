@@ -20,10 +20,6 @@ def one_line(text: str) -> str:
     return printable(" ".join(text.split()))
 
 
-def count(amount: int, noun: str, plural: str | None = None) -> str:
-    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
-
-
 def percent(fraction: float) -> str:
     """Never 0% for what may happen, nor 100% for what may not."""
     if 0 < fraction < 0.0005:

@@ -8,7 +8,8 @@ from locdsl.game.model import Family, Floats, Game
 from locdsl.report.answer import provenance
 from locdsl.report.blocks import Block, Figures, Heading, Items, table
 from locdsl.report.names import Names
-from locdsl.report.text import MISSING, count, number
+from locdsl.report.text import MISSING, number
+from locdsl.wording import counted
 
 
 def understood_document(game: Game) -> dict[str, Any]:
@@ -43,10 +44,10 @@ def understood_document(game: Game) -> dict[str, Any]:
 def understood_blocks(game: Game) -> list[Block]:
     document, names = understood_document(game), Names(game)
     firms = document["firms"]
-    families = (f"{family} in {count(markets, 'market')}" for family, markets in document["demand"].items())
+    families = (f"{family} in {counted(markets, 'market')}" for family, markets in document["demand"].items())
     facts = [
-        f"{count(document['markets'], 'market')}: {_first_few(list(names.market.values()))}",
-        f"{count(document['sites'], 'site')}: {_first_few(list(names.site.values()))}",
+        f"{counted(document['markets'], 'market')}: {_first_few(list(names.market.values()))}",
+        f"{counted(document['sites'], 'site')}: {_first_few(list(names.site.values()))}",
         f"Distance: {document['distance']}",
         f"Demand: {', '.join(families)}",
     ]
@@ -58,7 +59,7 @@ def understood_blocks(game: Game) -> list[Block]:
         if firm["start"] is not None:
             facts.append(f"{name} starts from {names.sites(firm['start'])}")
     if game.expectations:
-        facts.append(f"{count(len(game.expectations), 'claim')} for `locdsl verify` to check")
+        facts.append(f"{counted(len(game.expectations), 'claim')} for `locdsl verify` to check")
 
     rows = firms.values()
     columns = {

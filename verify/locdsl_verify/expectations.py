@@ -14,6 +14,7 @@ from locdsl.game.model import (
     MixedProfile,
     as_mixed,
 )
+from locdsl.wording import counted
 from locdsl_verify.census import Census
 from locdsl_verify.figures import profit_of
 from locdsl_verify.ledger import Position
@@ -22,7 +23,7 @@ from locdsl_verify.methods import Examiner
 from locdsl_verify.profit import AGREEMENT, EPSILON, NEGLIGIBLE
 from locdsl_verify.report import Check, RefutedError, checked
 from locdsl_verify.results import FINEST_TOLERANCE
-from locdsl_verify.wording import counted, figure, profile_text
+from locdsl_verify.wording import figure, profile_text
 
 _SURPLUS_COUNTED = 1000
 

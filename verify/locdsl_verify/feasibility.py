@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from locdsl.errors import suggestion
 from locdsl.game.model import Firm, Game, Mix, MixedProfile, Sites
 from locdsl.game.result import SiteIds
+from locdsl.wording import counted
 from locdsl_verify.choices import is_affordable, sizes
 from locdsl_verify.claim import Plays
 from locdsl_verify.report import RefutedError
-from locdsl_verify.wording import counted, figure
+from locdsl_verify.wording import figure
 
 # Lets three probabilities typed as 0.333333 pass. They are then scaled to sum to 1.
 _PROBABILITY_SLACK = 2e-6

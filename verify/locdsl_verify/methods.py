@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from locdsl.game.model import MixedProfile, Sites
 from locdsl.game.proof import Proof
+from locdsl.wording import counted
 from locdsl_verify import checker, enumeration, limits
 from locdsl_verify.certificate import Certificate, Entry
 from locdsl_verify.checker import FlawError
@@ -15,7 +16,7 @@ from locdsl_verify.limits import UndecidedError
 from locdsl_verify.profit import NEGLIGIBLE
 from locdsl_verify.report import Check, Deviation
 from locdsl_verify.solver import Solver
-from locdsl_verify.wording import counted, figure, ids, move_text
+from locdsl_verify.wording import figure, ids, move_text
 
 Method = Literal["auto", "enumerate", "z3", "certificate"]
 

@@ -19,6 +19,7 @@ from locdsl.game.model import (
     Sites,
     as_mixed,
 )
+from locdsl.wording import counted
 from locdsl_verify import networks, subgames
 from locdsl_verify.census import Census
 from locdsl_verify.choices import every_choice
@@ -32,7 +33,7 @@ from locdsl_verify.profit import NEGLIGIBLE
 from locdsl_verify.report import Check, RefutedError, checked, require
 from locdsl_verify.results import Request, verify_result
 from locdsl_verify.solver import Solver
-from locdsl_verify.wording import counted, figure, ids, profile_text
+from locdsl_verify.wording import figure, ids, profile_text
 
 _SUBGAMES = 8
 _ATTEMPTS = 100

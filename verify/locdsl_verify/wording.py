@@ -33,7 +33,3 @@ def move_text(game: Game, mix: Mix, sites: Sites) -> str:
 def figure(value: float | Fraction | None, digits: int = 12) -> str:
     """With no padding in the exponent: 1e-9."""
     return "none" if value is None else f"{float(value):.{digits}g}".replace("e-0", "e-")
-
-
-def counted(amount: int, noun: str, plural: str | None = None) -> str:
-    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"

@@ -15,8 +15,8 @@ from locdsl.language.faults import Faults
 from locdsl.language.ids import near_miss, respelt_ids
 from locdsl.language.rows import Rows
 from locdsl.language.syntax import Distance
-from locdsl.language.wording import code, counted, figure, listed
 from locdsl.tables.table import Table
+from locdsl.wording import code, counted, figure, listed
 
 
 class Points(NamedTuple):

@@ -17,7 +17,7 @@ from locdsl.language.distances.common import Distances, Points
 from locdsl.language.faults import Faults
 from locdsl.language.rows import Rows
 from locdsl.language.syntax import Distance
-from locdsl.language.wording import code, figure
+from locdsl.wording import code, figure
 
 EARTH_RADIUS = 6371.0
 

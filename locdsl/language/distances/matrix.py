@@ -13,7 +13,7 @@ from locdsl.language.distances.coordinates import points_for_maps
 from locdsl.language.faults import Faults
 from locdsl.language.rows import Rows, row_word
 from locdsl.language.syntax import Distance
-from locdsl.language.wording import code, counted, figure
+from locdsl.wording import code, counted, figure
 
 
 def from_long_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows) -> Distances:

@@ -1,4 +1,4 @@
-"""Pieces of messages."""
+"""Internal: pieces of messages."""
 
 from collections.abc import Iterable
 
