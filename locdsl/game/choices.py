@@ -1,6 +1,7 @@
 """The sets of new sites that a firm may choose."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -12,11 +13,14 @@ _COUNTLESS = 10**30
 
 
 def sizes(firm: Firm) -> range:
-    return range(0 if firm.at_most else firm.facilities, min(firm.facilities, len(firm.allowed)) + 1)
+    """How many new sites a choice can have: no more than the budget buys of the cheapest."""
+    cheapest = firm.allowed[firm.opening[firm.allowed].argsort()][: firm.facilities].tolist()
+    too_many = bisect(range(len(cheapest) + 1), False, key=lambda n: not is_affordable(firm, cheapest[:n]))
+    return range(0 if firm.at_most else firm.facilities, too_many)
 
 
 def count_choices(firm: Firm) -> int:
-    """With no regard to the budget. A count far past every limit is cut short."""
+    """The sets of each size, affordable or not. A count far past every limit is cut short."""
     total = 0
     for size in sizes(firm):
         total += math.comb(len(firm.allowed), size)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain, combinations, islice
+from itertools import accumulate, chain, combinations, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +19,17 @@ def sizes(firm: Firm) -> range:
     return range(0 if firm.at_most else firm.facilities, min(firm.facilities, len(firm.allowed)) + 1)
 
 
+def affordable_sizes(firm: Firm) -> list[int]:
+    """The sizes at which at least the cheapest sites fit the budget."""
+    cheapest = np.sort(firm.opening[firm.allowed])[: firm.facilities].tolist()
+    least_totals = list(accumulate(map(Fraction, cheapest), initial=Fraction(0)))
+    return [size for size in sizes(firm) if float(least_totals[size]) <= firm.spending_limit]
+
+
 def count_choices(firm: Firm) -> int:
-    """With no regard to the budget. Counts past 1e18 are cut short, since no limit is near them."""
+    """The sets of each affordable size. Counts past 1e18 are cut short, since no limit is near them."""
     total = 0
-    for size in sizes(firm):
+    for size in affordable_sizes(firm):
         total += math.comb(len(firm.allowed), size)
         if total > 10**18:
             break
@@ -82,7 +89,7 @@ def batches(firm: Firm, markets: int) -> Iterator[Batch]:
     costs = [Fraction(cost) for cost in firm.opening[firm.allowed].tolist()]
     denominator = max((cost.denominator for cost in costs), default=1)
     exact = np.array([int(cost * denominator) for cost in costs], dtype=object) if any(costs) else None
-    for size in sizes(firm):
+    for size in affordable_sizes(firm):
         choices = combinations(range(len(costs)), size)
         while rows := list(islice(choices, max(1, _BATCH_CELLS // max(markets, size)))):
             places = np.fromiter(chain.from_iterable(rows), np.intp).reshape(len(rows), size)
