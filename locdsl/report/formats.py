@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from locdsl.report.answer import Answer
 
 _FIGURES = (".png", ".svg", ".pdf")
-_INSTALL_PLOT = 'in the project\'s folder, run: pip install ".[plot]"'
+_INSTALL_PLOT = 'run `pip install matplotlib "basemap-data<3"`'
 
 # Named, not imported, so that a run pays only for the formats it asks for.
 _WRITERS = {

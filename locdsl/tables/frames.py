@@ -33,7 +33,7 @@ def read_parquet(file: File) -> Sheet:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise fault("Parquet files need pyarrow", 'run `pip install ".[parquet]"`', place) from None
+        raise fault("Parquet files need pyarrow", "run `pip install pyarrow`", place) from None
     try:
         parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
         about = parquet.metadata

@@ -129,4 +129,4 @@ def test_what_is_no_data_frame_is_refused():
 def test_parquet_names_its_extra(monkeypatch):
     content = DATA.to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    assert 'pip install ".[parquet]"' in refusal(table, content)
+    assert "pip install pyarrow" in refusal(table, content)
