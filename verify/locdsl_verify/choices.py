@@ -1,9 +1,10 @@
 """A firm's feasible choices, in batches."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import accumulate, chain, combinations, islice
+from itertools import chain, combinations, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,11 @@ def sizes(firm: Firm) -> range:
     return range(0 if firm.at_most else firm.facilities, min(firm.facilities, len(firm.allowed)) + 1)
 
 
-def affordable_sizes(firm: Firm) -> list[int]:
+def affordable_sizes(firm: Firm) -> range:
     """The sizes at which at least the cheapest sites fit the budget."""
-    cheapest = np.sort(firm.opening[firm.allowed])[: firm.facilities].tolist()
-    least_totals = list(accumulate(map(Fraction, cheapest), initial=Fraction(0)))
-    return [size for size in sizes(firm) if float(least_totals[size]) <= firm.spending_limit]
+    by_cost = tuple(firm.allowed[firm.opening[firm.allowed].argsort()].tolist())
+    permitted = sizes(firm)
+    return permitted[: bisect(permitted, False, key=lambda size: not is_affordable(firm, by_cost[:size]))]
 
 
 def count_choices(firm: Firm) -> int:
