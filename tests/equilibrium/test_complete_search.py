@@ -94,14 +94,15 @@ def test_preferences_and_the_prices_of_anarchy_and_stability(seed):
 
 
 def test_a_budget_that_buys_few_sites_makes_a_game_small():
-    def street(limit):
+    def street(limit, useless_sites=0):
         rows = "\n".join(f"s{x}, {x * x % 41 + x / 7}" for x in range(14))
-        remote = "\n".join(f"far{x}, {1000 + x}" for x in range(30 * ("budget" in limit)))
+        remote = "\n".join(f"far{x}, {1000 + x}" for x in range(useless_sites))
         return locdsl.loads(f"""markets {{ id, x \n {rows} }} candidates {{ id, x \n {rows} \n {remote} }}
             distance euclidean(x) demand linear(alpha = 60, beta = 1)
             firm A {{ {limit} opening 10 }} firm B {{ {limit} opening 10 production 2 }}""")
 
-    game, counted = street("facilities at most 30 budget 20"), street("facilities at most 2")
+    game = street("facilities at most 30 budget 20", useless_sites=30)
+    counted = street("facilities at most 2")
     result, expected = locdsl.solve(game, all=True, time_limit=120), BruteForce(counted).equilibria()
     assert expected
     assert (sorted(profiles(game, result)), result.complete) == (sorted(expected), True)
