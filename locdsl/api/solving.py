@@ -11,7 +11,7 @@ from locdsl.equilibrium.procedure import first_profile
 from locdsl.game.model import Game, MixedProfile, Profile, Sites, as_mixed
 from locdsl.game.proof import Proof
 from locdsl.game.result import Outcome, Result
-from locdsl.language.profile import resolve_profile
+from locdsl.language.building.profile import resolve_profile
 from locdsl.response.clock import Clock
 from locdsl.response.responder import Responder
 

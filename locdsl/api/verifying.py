@@ -14,13 +14,13 @@ from locdsl.files import check_writable
 from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Sites
 from locdsl.game.proof import Proof
 from locdsl.game.result import Result
-from locdsl_verify.claim import Claim
-from locdsl_verify.ledger import Ledger
+from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.claims.claim import Claim
+from locdsl_verify.claims.models import verify_model
+from locdsl_verify.claims.results import Request, verify_result
 from locdsl_verify.limits import Deadline
-from locdsl_verify.methods import Method
-from locdsl_verify.models import verify_model
+from locdsl_verify.proofs.methods import Method
 from locdsl_verify.report import Report
-from locdsl_verify.results import Request, verify_result
 from locdsl_verify.solver import Solver
 
 
@@ -47,7 +47,7 @@ def verify(
     if not properties:
         return report
 
-    from locdsl_verify.properties import checks
+    from locdsl_verify.properties.laws import checks
 
     return replace(report, checks=(*report.checks, *checks(game, SOLVER, ledger.deadline)))
 

@@ -210,7 +210,7 @@ class Game:
         )
 
     def _repr_html_(self) -> str:
-        from locdsl.game.notebook import game_html
+        from locdsl.report.notebook import game_html
 
         return game_html(self)
 

@@ -101,12 +101,12 @@ class Outcome:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each market."""
-        from locdsl.game.frames import market_frame
+        from locdsl.report.frames import market_frame
 
         return market_frame([self])
 
     def _repr_html_(self) -> str:
-        from locdsl.game.notebook import outcome_html
+        from locdsl.report.notebook import outcome_html
 
         return outcome_html(self)
 
@@ -159,18 +159,18 @@ class Result:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each market in the first equilibrium; no rows if there is none."""
-        from locdsl.game.frames import market_frame
+        from locdsl.report.frames import market_frame
 
         return market_frame(self.equilibria)
 
     def to_dataset(self) -> xr.Dataset:
         """Every equilibrium, along the dimensions `rank`, `firm`, `site` and `market`."""
-        from locdsl.game.frames import outcome_dataset
+        from locdsl.report.frames import outcome_dataset
 
         return outcome_dataset(self.equilibria, self.to_dict())
 
     def _repr_html_(self) -> str:
-        from locdsl.game.notebook import result_html
+        from locdsl.report.notebook import result_html
 
         return result_html(self)
 

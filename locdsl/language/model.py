@@ -13,15 +13,15 @@ from typing import Any
 from locdsl import limits
 from locdsl.errors import Diagnostic, InputError, Place, fault
 from locdsl.game.model import Game
-from locdsl.language import syntax
-from locdsl.language.builder import Builder
-from locdsl.language.faults import Faults, capped
-from locdsl.language.inline import point_at_cell
-from locdsl.language.outline import Outline
-from locdsl.language.params import numeric_params
-from locdsl.language.parser import parse
-from locdsl.language.source import Source
-from locdsl.language.store import Store
+from locdsl.language.building.builder import Builder
+from locdsl.language.data.inline import point_at_cell
+from locdsl.language.data.store import Store
+from locdsl.language.error_list import Faults, capped
+from locdsl.language.expressions.params import numeric_params
+from locdsl.language.parsing import syntax
+from locdsl.language.parsing.outline import Outline
+from locdsl.language.parsing.parser import parse
+from locdsl.language.parsing.source import Source
 from locdsl.tables.encoding import decode
 from locdsl.tables.source import File, read_file
 

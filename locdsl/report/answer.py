@@ -7,11 +7,11 @@ from typing import Any
 
 from locdsl.game.model import Game
 from locdsl.game.result import FORMAT, Markets, Outcome, Result, SiteIds
-from locdsl.game.verdict import explanation, headline
 from locdsl.report.blocks import Block, Figures, Heading, Items, Paragraph, Table, table
 from locdsl.report.names import Names
 from locdsl.report.outcome_tables import market_table, mix_blocks, outcome_blocks, regret_table
 from locdsl.report.text import number, numbers
+from locdsl.report.verdict import explanation, headline
 from locdsl.version import VERSION
 from locdsl.wording import counted
 

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from locdsl.errors import fault
-from locdsl.game.frames import attributes, outcome_dataset
 from locdsl.game.model import Family, Game
 from locdsl.report.answer import Answer, provenance
+from locdsl.report.frames import attributes, outcome_dataset
 
 FORMAT = 1
 _LARGEST_VARIABLE = 2**31 - 4

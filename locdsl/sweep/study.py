@@ -9,7 +9,7 @@ from locdsl.errors import fault, suggestion
 from locdsl.language.model import Model
 from locdsl.sweep.answer import Answer, Method, answer, failed
 from locdsl.sweep.cases import Cases
-from locdsl.sweep.ledger import Ledger, digest
+from locdsl.sweep.results_file import Ledger, digest
 
 
 class Study:

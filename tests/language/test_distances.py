@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from locdsl.language import blocks
-from locdsl.language.distances import network
+from locdsl.language.data import blocks
+from locdsl.language.data.distances import network
 from tests.language.models import game, inline, refusal
 
 INF = math.inf

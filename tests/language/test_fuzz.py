@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import locdsl
-from locdsl.language.parser import grammar
+from locdsl.language.parsing.parser import grammar
 from tests.language.models import TOWNS, inline, text
 
 MODELS = [

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import locdsl
-from locdsl.language.binding import FUNCTIONS
-from locdsl.language.demand import FAMILIES
-from locdsl.language.parser import grammar
-from locdsl.language.syntax_errors import FIRM_LINES, STATEMENTS
+from locdsl.language.building.demand import FAMILIES
+from locdsl.language.expressions.binding import FUNCTIONS
+from locdsl.language.parsing.parser import grammar
+from locdsl.language.parsing.syntax_errors import FIRM_LINES, STATEMENTS
 
 ROOT = Path(__file__).parents[2]
 TEXTMATE = (ROOT / "grammar/loc.tmLanguage.json").read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import locdsl
-from locdsl.language import store
+from locdsl.language.data import store
 from locdsl.language.model import Model
 from tests.language.models import costs, game, inline, refusal, text
 

@@ -5,7 +5,7 @@ import pytest
 
 import locdsl
 from locdsl.game.model import ExpectEquilibria, ExpectEquilibrium, ExpectValue, Family
-from locdsl.language.profile import resolve_profile
+from locdsl.language.building.profile import resolve_profile
 from tests.language.models import TOWNS, costs, game, inline, refusal, text
 
 RIVALS = """

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from locdsl.language import store
+from locdsl.language.data import store
 from tests.cli.runner import run
 from tests.sweep.studies import MODEL, column, profit, profits, saved, sweep
 from tests.tables.reading import workbook

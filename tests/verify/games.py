@@ -4,7 +4,7 @@ from pathlib import Path
 
 import locdsl
 from locdsl.game.model import as_mixed
-from locdsl_verify.ledger import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Ledger, Position
 
 MODELS = Path(__file__).parents[2] / "models"
 FOUR_NODES = MODELS / "pelegrin" / "four-nodes.loc"

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import locdsl
 from locdsl.game.proof import Leaf, Multipliers, Proof, Split
-from locdsl_verify import generators
-from locdsl_verify.checker import FlawError, check
-from locdsl_verify.choices import every_choice
+from locdsl_verify.arithmetic.choices import every_choice
+from locdsl_verify.proofs.checker import FlawError, check
+from locdsl_verify.properties import generators
 from tests.verify.games import position, ventures
 
 ZERO = Multipliers(np.zeros(3))

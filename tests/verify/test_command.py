@@ -115,7 +115,7 @@ def test_a_certificate_is_rechecked_without_importing_a_solver(tmp_path):
     program = """
 import sys
 sys.modules.update(dict.fromkeys(["highspy", "linopy", "numba", "z3", "hypothesis", "locdsl.response"]))
-import locdsl_verify.properties
+import locdsl_verify.properties.laws
 from locdsl.cli import main
 sys.exit(main())
 """

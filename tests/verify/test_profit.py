@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import locdsl
 from locdsl.game.model import Demand, Family, as_mixed
-from locdsl_verify.ledger import Ledger
+from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.arithmetic.profit import NEGLIGIBLE, Curves
 from locdsl_verify.limits import UndecidedError
-from locdsl_verify.profit import NEGLIGIBLE, Curves
 from tests.references import FOUR_NODE_TABLE, TWO_ENTRANTS, TWO_ENTRANTS_PROFITS
 from tests.verify.games import FOUR_NODES, position
 

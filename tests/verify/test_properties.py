@@ -11,11 +11,12 @@ import locdsl
 from locdsl.api.verifying import SOLVER
 from locdsl.game.model import PURE_TOLERANCE
 from locdsl.response.responder import EngineName
-from locdsl_verify import generators, networks, properties
-from locdsl_verify.census import Census
-from locdsl_verify.choices import every_choice
-from locdsl_verify.ledger import Ledger
+from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.limits import Deadline
+from locdsl_verify.proofs.census import Census
+from locdsl_verify.properties import generators, networks
+from locdsl_verify.properties import laws as properties
 from locdsl_verify.report import RefutedError
 from tests.verify.games import FOUR_NODES, MODELS, position
 

@@ -1,0 +1,102 @@
+"""What one firm's choices of sites can do in each market. Every delivered cost is checked on the way."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.errors import fault
+from locdsl.game.model import Floats, Indices, Mask
+from locdsl.language.building.firms import FirmPlan
+from locdsl.language.building.transport import block_frame
+from locdsl.language.data.blocks import each_block
+from locdsl.language.data.distances.common import Distances
+from locdsl.language.expressions.evaluation import describe_position, evaluate
+from locdsl.language.expressions.scope import Scope
+from locdsl.language.expressions.terms import first_position
+from locdsl.wording import code, figure
+
+
+class Reach(NamedTuple):
+    least_cost: Floats
+    """Over all the firm's choices; infinite if none reaches the market. If it is positive, a lower bound."""
+    may_be_absent: Mask
+    """Whether some choice leaves the market out of reach. Only the markets that were asked about are set."""
+
+
+def openable(plan: FirmPlan) -> Mask:
+    """The allowed sites that are part of some choice within the budget."""
+    order = _cheapest_first(plan) if plan.facilities else np.arange(0)
+    costs = plan.opening[order]
+    company = costs[: 0 if plan.at_most else plan.facilities - 1]
+    count = bisect_left(
+        costs, True, lo=len(company), key=lambda cost: not plan.affords(np.append(company, cost))
+    )
+    sites = np.zeros_like(plan.allowed)
+    sites[order[:count]] = True
+    return sites
+
+
+def survey(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, hyperbolic: bool) -> Reach:
+    """`hyperbolic` says that it matters where the least cost is 0."""
+    count = len(distances.matrix)
+    sites = np.concatenate([np.flatnonzero(plan.existing), _cheapest_first(plan)])
+    # Existing sites, then those that can be opened, then those that are too dear.
+    fixed, usable = int(plan.existing.sum()), int((plan.existing | openable(plan)).sum())
+    may_open_none = plan.at_most or not plan.facilities
+    if not len(sites):
+        return Reach(np.full(count, np.inf), asked)
+
+    floor = float(plan.production[sites].min())
+    if (floor > 0 or (floor == 0 and not hyperbolic)) and _always_finite(plan, distances):
+        return Reach(np.full(count, floor if usable else np.inf), asked & (may_open_none and not fixed))
+
+    reach = Reach(np.empty(count), np.zeros(count, dtype=bool))
+    new_costs = plan.opening[sites[fixed:]]
+
+    def visit(block: slice) -> None:
+        cost = _checked_costs(plan, distances.matrix[block].take(sites, axis=1), block, sites, scope)
+        reach.least_cost[block] = cost[:, :usable].min(axis=1, initial=np.inf)
+        absent = asked[block] & np.isinf(cost[:, :fixed]).all(axis=1)
+        if not may_open_none and absent.any():
+            out_of_reach = np.isinf(cost[:, fixed:])
+            absent &= out_of_reach.sum(axis=1) >= plan.facilities
+            if plan.budget < np.inf:
+                for row in np.flatnonzero(absent):
+                    absent[row] = plan.affords(new_costs[out_of_reach[row]][: plan.facilities])
+        reach.may_be_absent[block] = absent
+
+    each_block(count, len(sites), visit)
+    return reach
+
+
+def _cheapest_first(plan: FirmPlan) -> Indices:
+    allowed = np.flatnonzero(plan.allowed)
+    return allowed[np.argsort(plan.opening[allowed], kind="stable")]
+
+
+def _always_finite(plan: FirmPlan, distances: Distances) -> bool:
+    """The usual case, in which the two extreme distances speak for every pair."""
+    if not plan.transport.rises or distances.farthest == np.inf:
+        return False
+    extremes = plan.transport(np.array([[0.0, distances.farthest]]), np.arange(1), np.arange(2))
+    return bool((extremes < 1e300).all())
+
+
+def _checked_costs(plan: FirmPlan, distance: Floats, block: slice, sites: Indices, scope: Scope) -> Floats:
+    connected = np.isfinite(distance)
+    frame = block_frame(distance, np.arange(block.start, block.stop), sites)._replace(active=connected)
+    transport = evaluate(plan.transport.term, scope, frame)
+    cost: Floats = np.where(connected, transport + plan.production[sites], np.inf)
+    if cost.min() >= 0:
+        return cost
+    at = first_position(~(cost >= 0))
+    production, carriage = plan.production[sites[at[1]]], np.broadcast_to(transport, cost.shape)[at]
+    cause = (
+        f"the delivered cost of firm {code(plan.name)} is negative{describe_position(scope, frame, at)}: "
+        f"production {figure(production)} plus transport {figure(carriage)}"
+    )
+    place = plan.places["production" if production < 0 else "transport"]
+    raise fault(cause, "make production plus transport 0 or more everywhere", place)

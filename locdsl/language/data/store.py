@@ -1,0 +1,93 @@
+"""A model's tables, and the results that are worth keeping from one build to the next."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from locdsl.errors import Place, fault
+from locdsl.language.data.inline import read_inline
+from locdsl.language.error_list import Faults
+from locdsl.language.parsing import syntax
+from locdsl.language.parsing.outline import once
+from locdsl.language.parsing.source import Source
+from locdsl.tables.read import read_table
+from locdsl.tables.source import File, Frame, Options, read_file
+from locdsl.tables.table import Table
+
+T = TypeVar("T")
+
+_KEPT_BYTES = 200_000_000
+_KEPT_RESULTS = 64
+
+
+class Store:
+    """`files` holds what has been read, by the path as written. Others are sought in `folder`."""
+
+    def __init__(self, source: Source, folder: Path, files: Mapping[str, File]) -> None:
+        self.folder, self.files = folder, dict(files)
+        self._source = source
+        self._tables: dict[Hashable, Table] = {}
+        self._results: dict[str, dict[Hashable, tuple[Any, int]]] = defaultdict(dict)
+
+    def file(self, node: syntax.File) -> File:
+        if node.path not in self.files:
+            path = self.folder / node.path
+            # A path that was typed on Windows works everywhere.
+            if "\\" in node.path and not os.path.exists(path):  # noqa: PTH110 - this one never raises
+                path = self.folder / node.path.replace("\\", "/")
+            self.files[node.path] = read_file(path, node.place)
+        return self.files[node.path]
+
+    def table(self, node: syntax.File | syntax.Inline) -> Table:
+        key = node.offset if isinstance(node, syntax.Inline) else (node.path, _options(node))
+        if key not in self._tables:
+            if isinstance(node, syntax.Inline):
+                self._tables[key] = read_inline(self._source, node)
+            else:
+                self._tables[key] = read_table(self.file(node), _options(node))
+        return self._tables[key]
+
+    def kept(self, kind: str, key: Hashable, compute: Callable[[], T], size: Callable[[T], int]) -> T:
+        """The result under `key`. Of each kind the newest stays, and the longest unused make room for it."""
+        results = self._results[kind]
+        if key not in results:
+            while len(results) >= _KEPT_RESULTS or sum(held for _, held in results.values()) > _KEPT_BYTES:
+                del results[next(iter(results))]
+            result = compute()
+            results[key] = result, size(result)
+        results[key] = results.pop(key)
+        kept: T = results[key][0]
+        return kept
+
+
+def given_table(role: str, given: object) -> Table:
+    """A table that is passed from Python: a data frame, GeoJSON, or the path of a file."""
+    name = f'tables["{role}"]'
+    if isinstance(given, str | os.PathLike):
+        return read_table(read_file(Path(given)))
+    if isinstance(given, Mapping) and given.get("type") == "FeatureCollection":
+        return read_table(File(name, json.dumps(given, default=str).encode()))
+    return read_table(Frame(name, given))
+
+
+def _options(node: syntax.File) -> Options:
+    faults = Faults()
+    readings = once(((reading.option, reading) for reading in node.readings), "the clause", faults)
+    faults.stop_if_any()
+    values: dict[str, Any] = {option: reading.value.value for option, reading in readings.items()}
+    if "header" in values:
+        values["header"] = _row_number(values["header"], readings["header"].value.place)
+    return Options(**values)
+
+
+def _row_number(value: float, place: Place) -> int:
+    if not value.is_integer() or not 1 <= value <= 10_000:
+        raise fault(
+            "`header` takes the number of a row, from 1 to 10,000", "write it as in `header 3`", place
+        )
+    return int(value)

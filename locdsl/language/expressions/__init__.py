@@ -1,0 +1,1 @@
+"""Internal: the second stage, which resolves names and evaluates expressions on columns."""

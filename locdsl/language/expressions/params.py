@@ -1,0 +1,99 @@
+"""The values of a model's params, after the user's overrides."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from decimal import Decimal
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real
+
+import numpy as np
+
+from locdsl.errors import Place, fault, suggestion
+from locdsl.language.error_list import Faults
+from locdsl.language.expressions.binding import Binder, Kind
+from locdsl.language.expressions.evaluation import value
+from locdsl.language.expressions.scope import Params, Scope
+from locdsl.language.ids import as_number, as_typed
+from locdsl.language.parsing.syntax import Param, names_in
+from locdsl.tables.cells import tidy
+from locdsl.wording import code
+
+
+def evaluate_params(
+    declared: Mapping[str, Param], overrides: Mapping[str, object], file: str, faults: Faults
+) -> Params:
+    for name in overrides:
+        if name not in declared:
+            cure = suggestion(str(name), declared) if declared else f"declare it, as in `param {name} = 1`"
+            faults.add(f"cannot set {code(str(name))}: the model has no such param", cure, Place(file))
+
+    values: dict[str, float | str | None] = dict.fromkeys(declared)
+    scope = Scope(values, [])
+    for name in _in_order_of_need(declared, faults):
+        with faults.caught():
+            param = declared[name]
+            kind = _kind(param, scope)
+            if name in overrides:
+                Binder(scope).bind(param.value, kind)
+                values[name] = _override(param, kind, overrides[name])
+            else:
+                values[name] = value(param.value, scope, kind)
+    return values
+
+
+def numeric_params(declared: Mapping[str, Param]) -> frozenset[str]:
+    """The params that are numbers. A declaration settles that, whatever the values are."""
+    samples: dict[str, float | str | None] = dict.fromkeys(declared)
+    for name in _in_order_of_need(declared, Faults()):
+        samples[name] = "" if _kind(declared[name], Scope(samples, [])) is Kind.TEXT else 0.0
+    return frozenset(name for name, sample in samples.items() if sample != "")
+
+
+def recorded(params: Params) -> dict[str, float | str]:
+    """The params as a result stores them: 3 rather than 3.0, and infinity as text, which JSON can hold."""
+    return {name: _recorded(one) for name, one in params.items() if one is not None}
+
+
+def _recorded(one: float | str) -> float | str:
+    if isinstance(one, str) or math.isinf(one):
+        return as_typed(one)
+    return int(one) if one.is_integer() and abs(one) < 2**53 else one
+
+
+def _in_order_of_need(declared: Mapping[str, Param], faults: Faults) -> list[str]:
+    """Params in a circle are reported and left out."""
+    needs = {name: sorted(names_in(param.value) & declared.keys()) for name, param in declared.items()}
+    while True:
+        try:
+            return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            path = " -> ".join(map(code, circle if len(circle) < 10 else [*circle[:8], "…"]))
+            cure = "give one of them a value that needs none of the others"
+            faults.add(f"params refer to each other in a circle: {path}", cure, declared[circle[0]].place)
+            for name in circle[1:]:
+                del needs[name]
+
+
+def _kind(param: Param, scope: Scope) -> Kind:
+    return Kind.TEXT if Binder(scope).kind(param.value) is Kind.TEXT else Kind.NUMBER
+
+
+def _override(param: Param, kind: Kind, given: object) -> float | str:
+    number = None
+    if isinstance(given, str):
+        if kind is Kind.TEXT:
+            return tidy(given)
+        number = as_number(tidy(given).replace("−", "-").lower())
+    elif isinstance(given, Real | Decimal | np.bool_):
+        with suppress(OverflowError, ValueError):
+            number = float(given)
+    if number is None or math.isnan(number):
+        wanted = "text" if kind is Kind.TEXT else "a number"
+        cure = "give it a string" if kind is Kind.TEXT else "give a number with a decimal point, such as 0.25"
+        cause = f"param {code(param.name.text)} is {wanted}, and cannot be set to {code(str(given))}"
+        raise fault(cause, cure, param.place)
+    return as_typed(number) if kind is Kind.TEXT else number

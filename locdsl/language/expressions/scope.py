@@ -1,0 +1,116 @@
+"""What the names in an expression mean at one place in a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from locdsl.errors import Diagnostic, InputError, fault, suggestion
+from locdsl.game.model import Floats
+from locdsl.language.error_list import already_reported
+from locdsl.language.expressions import terms
+from locdsl.language.expressions.rows import Rows
+from locdsl.language.parsing.syntax import Reference, Word
+from locdsl.wording import code, listed
+
+Params = Mapping[str, float | str | None]
+"""None is the value of a param whose own fault has been reported."""
+
+OWNERS = ("market", "site")
+
+
+class TableColumn(NamedTuple):
+    """A column that may yet be read as numbers or as text."""
+
+    owner: str
+    rows: Rows
+    header: str
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Bare names are columns of `tables[bare]`. In `transport`, which has two tables, they are no columns."""
+
+    params: Params
+    notes: list[Diagnostic]
+    tables: Mapping[str, Rows] = field(default_factory=dict)
+    bare: str | None = None
+    arguments: Mapping[str, Floats | None] = field(default_factory=dict)
+
+    def over(self, owner: str, rows: Rows) -> Scope:
+        return replace(self, tables={owner: rows}, bare=owner)
+
+    def between(self, markets: Rows, sites: Rows) -> Scope:
+        return replace(self, tables={"market": markets, "site": sites}, bare=None)
+
+    @property
+    def is_transport(self) -> bool:
+        return bool(self.tables) and self.bare is None
+
+    def param(self, name: str) -> float | str:
+        if (value := self.params[name]) is None:
+            raise already_reported()
+        return value
+
+    def resolve(self, reference: Reference) -> terms.Term | TableColumn:
+        name = reference.name
+        if reference.owner:
+            return self._qualified(reference, reference.owner)
+        if name in self.arguments:
+            if (values := self.arguments[name]) is None:
+                raise already_reported()
+            return terms.Column("market", name, values)
+        if name in self.params:
+            self._refuse_clash(reference)
+            return terms.Constant(self.param(name))
+        if self.is_transport and name == "distance":
+            return terms.Distance()
+        if self.bare and (header := self.tables[self.bare].table.find(name)) is not None:
+            return TableColumn(self.bare, self.tables[self.bare], header)
+        if name == "inf":
+            return terms.Constant(math.inf)
+        raise self._unknown(reference)
+
+    def _qualified(self, reference: Reference, owner: Word) -> TableColumn:
+        if owner.text not in OWNERS:
+            cause = f"only `site` or `market` may stand before a dot, not {code(owner.text)}"
+            cure = "write `site.COLUMN` or `market.COLUMN`, and a column with a dot in its name in backticks"
+            raise fault(cause, cure, owner.place)
+        if (rows := self.tables.get(owner.text)) is None:
+            cure = "only `transport` sees both the site and the market" if self.tables else "use a param"
+            raise fault(f"the columns of a {owner.text} have no meaning here", cure, reference.place)
+        return TableColumn(owner.text, rows, rows.header(Word(reference.place, reference.name)))
+
+    def _refuse_clash(self, reference: Reference) -> None:
+        name = reference.name
+        if self.is_transport and name == "distance":
+            raise fault("`distance` is both a param and the distance", "rename the param", reference.place)
+        if owners := [owner for owner, rows in self.tables.items() if name in rows.table.columns]:
+            spellings = listed((f"`{owner}.{name}`" for owner in owners if owner in OWNERS), "or")
+            cure = "rename the param" + (spellings and f", or write {spellings} for the column")
+            raise fault(f"{code(name)} is both a param and a column", cure, reference.place)
+
+    def _unknown(self, reference: Reference) -> InputError:
+        name, place = reference.name, reference.place
+        if name == "distance":
+            return fault("`distance` has a value only in a firm's `transport`", "move this term there", place)
+        if not self.tables:
+            cure = suggestion(name, self.params) if self.params else f"declare it, as in `param {name} = 1`"
+            return fault(f"no param {code(name)}", cure, place)
+        if self.bare is None:
+            owners = [owner for owner, rows in self.tables.items() if rows.table.find(name)]
+            if spellings := listed((f"`{owner}.{name}`" for owner in owners), "or"):
+                return fault(f"`transport` must say whose {code(name)} this is", f"write {spellings}", place)
+            columns = [f"{owner}.{one}" for owner, rows in self.tables.items() for one in rows.table.columns]
+            return fault(
+                f"no param {code(name)}", suggestion(name, ["distance", *self.params, *columns]), place
+            )
+
+        table = self.tables[self.bare].table
+        others = [*self.arguments, *self.params]
+        cure = suggestion(name, [*filter(None, table.columns), *others])
+        if cure.endswith("?") and any(f"`{other}`" in cure for other in others):
+            return fault(f"no column or param {code(name)}", cure, place)
+        return table.unknown(name, place)

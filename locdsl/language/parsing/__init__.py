@@ -1,0 +1,1 @@
+"""Internal: the first stage, from a model's text to its syntax tree."""

@@ -1,0 +1,66 @@
+"""A model's statements, sorted by kind."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from locdsl import limits
+from locdsl.errors import Place, fault
+from locdsl.language.error_list import Faults
+from locdsl.language.parsing import syntax
+from locdsl.wording import code
+
+N = TypeVar("N", bound=syntax.Node)
+
+_EXAMPLES = {
+    "markets": 'markets from "towns.csv"',
+    "distance": "distance haversine(lat, lon)",
+    "demand": "demand linear(alpha = population, beta = alpha / 100)",
+    "firm": "firm A { facilities 1 }",
+}
+
+
+class Outline:
+    """Of repeated statements the first counts, and the others are faults."""
+
+    def __init__(self, statements: Sequence[syntax.Statement]) -> None:
+        faults = self._repeats = Faults()
+
+        def every(kind: type[N]) -> list[N]:
+            return [statement for statement in statements if isinstance(statement, kind)]
+
+        def only(kind: type[N], keyword: str) -> N | None:
+            return once(((keyword, one) for one in every(kind)), "the statement", faults).get(keyword)
+
+        self.params = once(((one.name.text, one) for one in every(syntax.Param)), "param", faults)
+        self.markets = only(syntax.Markets, "markets")
+        self.candidates = only(syntax.Candidates, "candidates")
+        self.distance = only(syntax.Distance, "distance")
+        self.demands = every(syntax.Demand)
+        self.firms = once(((one.name.text, one) for one in every(syntax.Firm)), "firm", faults)
+        self.starts = every(syntax.Start)
+        self.expects = [statement for statement in statements if isinstance(statement, syntax.Expect)]
+        if len(self.firms) > limits.FIRMS:
+            cause = f"the model has {len(self.firms):,} firms, over the limit of {limits.FIRMS:,}"
+            cure = "join the firms that do not move into one, with `existing`"
+            raise fault(cause, cure, list(self.firms.values())[limits.FIRMS].place)
+
+    def check(self, file: str, has_markets: bool, faults: Faults) -> None:
+        faults.attempt(self._repeats.stop_if_any)
+        present = (self.markets or has_markets, self.distance, self.demands, self.firms)
+        for (keyword, example), found in zip(_EXAMPLES.items(), present, strict=True):
+            if not found:
+                faults.add(
+                    f"the model has no `{keyword}` statement", f"add one, such as `{example}`", Place(file)
+                )
+
+
+def once(named: Iterable[tuple[str, N]], noun: str, faults: Faults) -> dict[str, N]:
+    """Nodes by name. A name that comes again is a fault."""
+    found: dict[str, N] = {}
+    for name, node in named:
+        if (first := found.setdefault(name, node)) is not node:
+            line = f"; the first is on line {first.place.line}" if first.place.line != node.place.line else ""
+            faults.add(f"{noun} {code(name)} is given twice{line}", "keep only one", node.place)
+    return found

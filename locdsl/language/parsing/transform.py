@@ -1,0 +1,183 @@
+"""Turns Lark's parse tree into syntax nodes. Each method is named after a rule of the grammar."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from lark import Token, Tree
+
+from locdsl.errors import Place, fault
+from locdsl.language.parsing import syntax as s
+from locdsl.language.parsing.source import Source
+from locdsl.tables.cells import tidy
+
+Table = s.File | s.Inline
+Words = tuple[s.Word, ...]
+
+
+def unquoted(text: str) -> str:
+    if text[0] == "`":
+        return text[1:-1]
+    return text[1:-1].replace('""', '"') if text[0] == '"' else text
+
+
+class ToSyntax:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def convert(self, tree: Tree[Token]) -> Any:
+        parts = [self.convert(child) if isinstance(child, Tree) else child for child in tree.children]
+        place = None if tree.meta.empty else self._source.place(tree.meta.start_pos, tree.meta.end_pos)
+        return getattr(self, tree.data)(place, *parts)
+
+    def start(self, _: Place | None, *parts: Any) -> tuple[Any, ...]:
+        return parts
+
+    clauses = columns = arguments = start
+
+    def name(self, place: Place, token: Token) -> s.Word:
+        return s.Word(place, tidy(unquoted(str(token))), quoted=token[0] in '"`')
+
+    column = firm_name = item = metric = name
+
+    def param(self, place: Place, name: s.Word, value: s.Expression) -> s.Param:
+        return s.Param(place, name, value)
+
+    def markets(self, place: Place, table: Table, clauses: tuple[s.Clause, ...]) -> s.Markets:
+        return s.Markets(place, table, clauses)
+
+    def candidates(self, place: Place, table: Table, clauses: tuple[s.Clause, ...]) -> s.Candidates:
+        return s.Candidates(place, table, clauses)
+
+    def candidates_from_markets(self, place: Place, clauses: tuple[s.Clause, ...]) -> s.Candidates:
+        return s.Candidates(place, None, clauses)
+
+    def file(self, _: Place, path: s.Literal, *readings: s.Reading) -> s.File:
+        return s.File(path.place, str(path.value), readings)
+
+    def reading(self, place: Place, option: Token, value: s.Literal) -> s.Reading:
+        return s.Reading(place, str(option), value)
+
+    def inline(self, place: Place, rows: Token) -> s.Inline:
+        return s.Inline(place, rows[1:-1], (rows.start_pos or 0) + 1)
+
+    def key(self, place: Place, *columns: s.Word) -> s.Key:
+        return s.Key(place, columns)
+
+    def label(self, place: Place, column: s.Word) -> s.Label:
+        return s.Label(place, column)
+
+    def where(self, place: Place, condition: s.Expression) -> s.Where:
+        return s.Where(place, condition)
+
+    def top(self, place: Place, count: s.Expression, by: s.Expression) -> s.Top:
+        return s.Top(place, count, by)
+
+    def coordinates(self, place: Place, metric: s.Word, columns: Words) -> s.Distance:
+        return s.Distance(place, metric.text, columns, None)
+
+    def network(self, place: Place, columns: Words, table: Table, *filters: s.Where) -> s.Distance:
+        return s.Distance(place, "network", columns, table, filters)
+
+    def directed_network(self, place: Place, columns: Words, table: Table, *filters: s.Where) -> s.Distance:
+        return s.Distance(place, "directed network", columns, table, filters)
+
+    def long_matrix(self, place: Place, columns: Words, table: Table, *filters: s.Where) -> s.Distance:
+        return s.Distance(place, "matrix", columns, table, filters)
+
+    def wide_matrix(self, place: Place, table: Table, *filters: s.Where) -> s.Distance:
+        return s.Distance(place, "matrix", (), table, filters)
+
+    def demand(
+        self, place: Place, family: s.Word, arguments: tuple[s.Argument, ...], where: s.Where | None
+    ) -> s.Demand:
+        return s.Demand(place, family, arguments, where)
+
+    def argument(self, place: Place, name: s.Word, value: s.Expression) -> s.Argument:
+        return s.Argument(place, name, value)
+
+    def firm(self, place: Place, name: s.Word, *settings: s.Setting | s.Existing) -> s.Firm:
+        return s.Firm(place, name, settings)
+
+    def setting(self, place: Place, name: Token, value: s.Expression) -> s.Setting:
+        return s.Setting(place, str(name), value)
+
+    def at_most(self, place: Place, value: s.Expression) -> s.Setting:
+        return s.Setting(place, "facilities", value, at_most=True)
+
+    def sites(self, place: Place, condition: s.Expression) -> s.Setting:
+        return s.Setting(place, "sites", condition)
+
+    def existing(self, place: Place, sites: s.Items) -> s.Existing:
+        return s.Existing(place, sites)
+
+    def start_at(self, place: Place, profile: s.Profile) -> s.Start:
+        return s.Start(place, profile)
+
+    def profile(self, place: Place, *placements: s.Placement) -> s.Profile:
+        return s.Profile(place, placements)
+
+    def placement(self, place: Place, firm: s.Word, sites: s.Items) -> s.Placement:
+        return s.Placement(place, firm, sites)
+
+    def items(self, place: Place, *words: s.Word) -> s.Items:
+        return s.Items(place, words)
+
+    def expect_equilibria(self, place: Place, count: s.Expression) -> s.ExpectEquilibria:
+        return s.ExpectEquilibria(place, count)
+
+    def expect_equilibrium(self, place: Place, profile: s.Profile) -> s.ExpectEquilibrium:
+        return s.ExpectEquilibrium(place, profile, holds=True)
+
+    def expect_not(self, place: Place, profile: s.Profile) -> s.ExpectEquilibrium:
+        return s.ExpectEquilibrium(place, profile, holds=False)
+
+    def expect_profit(
+        self, place: Place, firm: s.Word, value: s.Expression, within: s.Expression | None, at: s.Profile
+    ) -> s.ExpectValue:
+        return s.ExpectValue(place, firm, value, within, at)
+
+    def expect_cost(
+        self, place: Place, value: s.Expression, within: s.Expression | None, at: s.Profile | None = None
+    ) -> s.ExpectValue:
+        return s.ExpectValue(place, None, value, within, at)
+
+    expect_least = expect_cost
+
+    def sum(self, place: Place, *parts: Any) -> s.Chain:
+        return s.Chain(place, parts[::2], tuple(map(str, parts[1::2])))
+
+    either = both = product = power = sum
+
+    def unary(self, place: Place, operator: Token, operand: s.Expression) -> s.Call:
+        return s.Call(place, s.Word(place, str(operator)), (operand,))
+
+    def compare(self, place: Place, left: s.Expression, operator: Token, right: s.Expression) -> s.Comparison:
+        return s.Comparison(place, left, str(operator), right)
+
+    def among(self, place: Place, subject: s.Expression, items: s.Items) -> s.Membership:
+        return s.Membership(place, subject, items, negated=False)
+
+    def not_among(self, place: Place, subject: s.Expression, items: s.Items) -> s.Membership:
+        return s.Membership(place, subject, items, negated=True)
+
+    def reference(self, place: Place, name: s.Word) -> s.Reference:
+        return s.Reference(place, name.text)
+
+    def qualified(self, place: Place, owner: s.Word, name: s.Word) -> s.Reference:
+        return s.Reference(place, name.text, owner)
+
+    def call(self, place: Place, function: s.Word, *arguments: s.Expression) -> s.Call:
+        return s.Call(place, function, arguments)
+
+    def group(self, _: Place, inner: s.Expression) -> s.Expression:
+        return inner
+
+    def number(self, place: Place, token: Token) -> s.Literal:
+        if math.isinf(value := float(token)):
+            raise fault("this number is too large", "keep numbers below 1e308, or write `inf`", place)
+        return s.Literal(place, value)
+
+    def string(self, place: Place, token: Token) -> s.Literal:
+        return s.Literal(place, unquoted(str(token)))

@@ -1,0 +1,103 @@
+"""A firm's feasible choices, in batches."""
+
+import math
+from bisect import bisect
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import chain, combinations, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locdsl.game.model import Firm, Floats, Indices, Mask, Sites
+from locdsl_verify.arithmetic.profit import EPSILON
+
+_BATCH_CELLS = 1 << 16
+
+
+def sizes(firm: Firm) -> range:
+    return range(0 if firm.at_most else firm.facilities, min(firm.facilities, len(firm.allowed)) + 1)
+
+
+def affordable_sizes(firm: Firm) -> range:
+    """The sizes at which at least the cheapest sites fit the budget."""
+    by_cost = tuple(firm.allowed[firm.opening[firm.allowed].argsort()].tolist())
+    permitted = sizes(firm)
+    return permitted[: bisect(permitted, False, key=lambda size: not is_affordable(firm, by_cost[:size]))]
+
+
+def count_choices(firm: Firm) -> int:
+    """The sets of each affordable size. Counts past 1e18 are cut short, since no limit is near them."""
+    total = 0
+    for size in affordable_sizes(firm):
+        total += math.comb(len(firm.allowed), size)
+        if total > 10**18:
+            break
+    return total
+
+
+def is_affordable(firm: Firm, sites: Sites) -> bool:
+    return math.fsum(firm.opening[list(sites)].tolist()) <= firm.spending_limit
+
+
+def is_feasible(firm: Firm, sites: Sites) -> bool:
+    is_allowed = len(set(sites).intersection(firm.allowed.tolist())) == len(sites)
+    return is_allowed and len(sites) in sizes(firm) and is_affordable(firm, sites)
+
+
+def out_of_reach(firm: Firm) -> Mask:
+    """The allowed sites that are clearly in no feasible choice."""
+    opening = firm.opening[firm.allowed]
+    cheapest = [0.0] if firm.at_most else np.sort(opening)[: firm.facilities].tolist() or [0.0]
+    least_total = np.maximum(opening, cheapest[-1]) + math.fsum(cheapest[:-1])
+    is_too_dear: Mask = least_total > firm.spending_limit * (1 + 4 * EPSILON)
+    return is_too_dear | (firm.facilities == 0)
+
+
+def every_choice(firm: Firm) -> list[Sites]:
+    return [batch.sites(firm, row) for batch in batches(firm, 1) for row in range(len(batch.places))]
+
+
+class Batch(NamedTuple):
+    """Choices of one size, as rows of places in `firm.allowed`."""
+
+    places: Indices
+    opening: NDArray[Any] | None
+    """Exact opening costs, as Python integers over `denominator`. None if all sites are free."""
+    denominator: int
+
+    def sites(self, firm: Firm, row: int) -> Sites:
+        return tuple(firm.allowed[self.places[row]].tolist())
+
+    def opening_beyond(self, reference: Fraction) -> Floats:
+        """Each opening cost less `reference`, rounded once."""
+        if self.opening is None:
+            return np.full(len(self.places), -float(reference))
+        top, bottom = reference.as_integer_ratio()
+        excess = self.opening * bottom - top * self.denominator
+        return np.array(excess / (self.denominator * bottom), dtype=np.float64)
+
+    def combined(self, matrix: Floats, start: Floats, better: np.ufunc) -> Floats:
+        """For each choice and market, the better of `start` and its sites' entries in `matrix`."""
+        best = np.tile(start, (len(self.places), 1))
+        for column in self.places.T:
+            better(best, matrix[column], out=best)
+        return best
+
+
+def batches(firm: Firm, markets: int) -> Iterator[Batch]:
+    costs = [Fraction(cost) for cost in firm.opening[firm.allowed].tolist()]
+    denominator = max((cost.denominator for cost in costs), default=1)
+    exact = np.array([int(cost * denominator) for cost in costs], dtype=object) if any(costs) else None
+    for size in affordable_sizes(firm):
+        choices = combinations(range(len(costs)), size)
+        while rows := list(islice(choices, max(1, _BATCH_CELLS // max(markets, size)))):
+            places = np.fromiter(chain.from_iterable(rows), np.intp).reshape(len(rows), size)
+            if exact is None:
+                yield Batch(places, None, 1)
+                continue
+            opening = exact[places].sum(axis=1)
+            fits = opening / denominator <= firm.spending_limit
+            if fits.any():
+                yield Batch(places[fits], opening[fits], denominator)

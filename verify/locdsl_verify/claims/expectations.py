@@ -1,0 +1,143 @@
+"""Checks a model's `expect` lines."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+from locdsl.game.model import (
+    Expectation,
+    ExpectEquilibria,
+    ExpectEquilibrium,
+    ExpectValue,
+    Family,
+    MixedProfile,
+    as_mixed,
+)
+from locdsl.wording import counted
+from locdsl_verify.arithmetic.accounts import Position
+from locdsl_verify.arithmetic.profit import AGREEMENT, EPSILON, NEGLIGIBLE
+from locdsl_verify.claims.figures import profit_of
+from locdsl_verify.claims.results import FINEST_TOLERANCE
+from locdsl_verify.limits import UndecidedError
+from locdsl_verify.proofs.census import Census
+from locdsl_verify.proofs.methods import Examiner
+from locdsl_verify.report import Check, RefutedError, checked
+from locdsl_verify.wording import figure, profile_text
+
+_SURPLUS_COUNTED = 1000
+
+
+def checks(examiner: Examiner, solved: MixedProfile | None) -> Iterator[Check]:
+    """`solved` is the solver's answer, which can stand witness for the least social cost."""
+    for expectation in examiner.ledger.game.expectations:
+        claim = f"line {expectation.place.line}, expect {_text(examiner, expectation)}"
+        match expectation:
+            case ExpectEquilibria():
+                yield checked(claim, partial(_count, examiner, expectation))
+            case ExpectEquilibrium():
+                yield replace(_equilibrium(examiner, expectation), claim=claim)
+            case ExpectValue(profile=None):
+                yield checked(claim, partial(_least, examiner, expectation, solved))
+            case ExpectValue(profile=tuple() as profile):
+                yield checked(claim, partial(_value, examiner, expectation, as_mixed(profile)))
+
+
+def _text(examiner: Examiner, expectation: Expectation) -> str:
+    game = examiner.ledger.game
+    match expectation:
+        case ExpectEquilibria():
+            return f"equilibria {expectation.count}"
+        case ExpectEquilibrium():
+            return (
+                f"{'' if expectation.holds else 'not '}equilibrium {profile_text(game, expectation.profile)}"
+            )
+        case ExpectValue(firm=firm, profile=profile):
+            subject = "social_cost" if firm is None else f"profit({game.firms[firm].name})"
+            equation = f"{subject} = {figure(expectation.value, 15)}"
+            return f"least {equation}" if profile is None else f"{equation} at {profile_text(game, profile)}"
+
+
+def _count(examiner: Examiner, expectation: ExpectEquilibria) -> str:
+    most = expectation.count + _SURPLUS_COUNTED
+    found = sum(1 for _ in islice(Census(examiner.ledger).equilibria(examiner.tolerance), min(most, 2**62)))
+    text = (
+        f"the game has {'at least ' * (found == most)}{counted(found, 'pure equilibrium', 'pure equilibria')}"
+    )
+    if found != expectation.count:
+        raise RefutedError(text)
+    return f"{text}, by going through every profile"
+
+
+def _equilibrium(examiner: Examiner, expectation: ExpectEquilibrium) -> Check:
+    profile = as_mixed(expectation.profile)
+    findings = [examiner.examine(firm, profile) for firm in range(len(profile))]
+    if gains := [finding for finding in findings if finding.verdict == "refuted"]:
+        detail = "; ".join(finding.detail for finding in gains)
+        return replace(gains[0], verdict="refuted" if expectation.holds else "verified", detail=detail)
+    for finding in findings:
+        if finding.verdict == "undecided":
+            return finding
+    detail = f"no firm gains over {figure(examiner.tolerance)} of its operating profit"
+    return replace(findings[0], verdict="verified" if expectation.holds else "refuted", detail=detail)
+
+
+def _value(examiner: Examiner, expectation: ExpectValue, profile: MixedProfile) -> str:
+    if expectation.firm is None:
+        true, noise = examiner.ledger.social_cost(profile), 0.0
+    else:
+        true, noise = profit_of(Position(examiner.ledger, expectation.firm, profile))
+    return _compared(expectation, true, f"it is {figure(true, 15)}", noise)
+
+
+def _least(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile | None) -> str:
+    ledger = examiner.ledger
+    try:
+        census = Census(ledger)
+    except UndecidedError:
+        if solved is None:
+            raise
+        return _least_by_witness(examiner, expectation, solved)
+    least, profile = census.least_social_cost()
+    return _compared(
+        expectation, least, f"it is {figure(least, 15)}, at {profile_text(ledger.game, profile)}"
+    )
+
+
+def _least_by_witness(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile) -> str:
+    """With one firm and inelastic demand, social cost can fall by no more than the firm's regret."""
+    ledger, within = examiner.ledger, _within(expectation)
+    reached = ledger.social_cost(solved)
+    if reached < expectation.value - within:
+        raise RefutedError(f"the solver's answer has a social cost of only {figure(reached, 15)}")
+    if len(solved) > 1 or (ledger.curves.family != Family.INELASTIC).any():
+        raise UndecidedError("the game has too many profiles to go through")
+
+    position = Position(ledger, 0, solved)
+    room = max(
+        reached - (expectation.value - within) if reached <= expectation.value + within else 0, within / 2
+    )
+    tolerance = examiner.tolerance * min(1.0, room / position.most_regret(examiner.tolerance) / 2)
+    tolerance = max(tolerance, FINEST_TOLERANCE)
+    if (finding := replace(examiner, tolerance=tolerance).examine(0, solved)).verdict != "verified":
+        raise UndecidedError(f"the solver's answer was not proved to be the least: {finding.detail}")
+    lowest = reached - position.most_regret(tolerance)
+    text = f"it is between {figure(lowest, 15)} and {figure(reached, 15)} ({finding.method})"
+    if lowest > expectation.value + within:
+        raise RefutedError(text)
+    if lowest < expectation.value - within or reached > expectation.value + within:
+        raise UndecidedError(f"{text}: widen `within`")
+    return text
+
+
+def _within(expectation: ExpectValue, noise: float = 0.0) -> float:
+    if expectation.within is None:
+        return AGREEMENT * abs(expectation.value) + noise + NEGLIGIBLE
+    # So that `within 0` and a figure on the very edge are not decided by rounding.
+    return expectation.within + 16 * EPSILON * abs(expectation.value)
+
+
+def _compared(expectation: ExpectValue, true: float, text: str, noise: float = 0.0) -> str:
+    if not abs(true - expectation.value) <= _within(expectation, noise):
+        raise RefutedError(text)
+    return text

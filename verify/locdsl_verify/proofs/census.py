@@ -1,0 +1,120 @@
+"""Claims about all the profiles of a game: its pure equilibria, and its least social cost."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from locdsl.game.model import Floats, Profile, Sites, as_mixed
+from locdsl_verify import limits
+from locdsl_verify.arithmetic.accounts import Ledger, Position, opening_cost
+from locdsl_verify.arithmetic.choices import batches, count_choices, every_choice
+from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.limits import UndecidedError
+from locdsl_verify.proofs import enumeration
+
+# Far above the worst rounding error of a sum of profits, so that the screen drops no equilibrium.
+_DOUBT = 1e-10
+
+
+class Census:
+    """Goes through the other firms' profiles one by one, and the largest firm's choices in batches."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._firms = ledger, ledger.game.firms
+        counts, markets = [count_choices(firm) for firm in self._firms], len(ledger.game.market_ids)
+        self._largest = counts.index(max(counts))
+        rival_profiles = math.prod(counts) // max(counts)
+        if (
+            max(counts) > limits.CENSUS_CHOICES
+            or rival_profiles > limits.CENSUS_RIVAL_PROFILES
+            or rival_profiles * enumeration.steps(self._firms[self._largest], markets) > limits.CENSUS_STEPS
+            or any(enumeration.obstacle(firm, markets) for firm in self._firms)
+        ):
+            raise UndecidedError("the game has too many profiles to go through")
+        self._batches = [list(batches(firm, markets)) for firm in self._firms]
+        self._costs = [ledger.offers(index) for index in range(len(self._firms))]
+        self._opening = [self._opening_beyond(index, Fraction(0)) for index in range(len(self._firms))]
+        self._starts = np.cumsum([0, *(len(batch.places) for batch in self._batches[self._largest])])
+        self._choices = {other: every_choice(self._firms[other]) for other in ledger.others(self._largest)}
+
+    def candidates(self, tolerance: float) -> Iterator[Profile]:
+        """Every pure equilibrium, and perhaps some profiles that miss by no more than rounding."""
+
+        @lru_cache(maxsize=4096)
+        def content(firm: int, rivals: Profile) -> set[Sites]:
+            return {self._sites(firm, row) for row in self._unbeaten(firm, rivals, tolerance)}
+
+        for rivals in product(*self._choices.values()):
+            for row in self._unbeaten(self._largest, rivals, tolerance):
+                self._ledger.deadline.check()
+                profile = self._joined(rivals, row)
+                if all(
+                    profile[firm] in content(firm, profile[:firm] + profile[firm + 1 :])
+                    for firm in self._choices
+                ):
+                    yield profile
+
+    def is_equilibrium(self, profile: Profile, tolerance: float) -> bool:
+        positions = (Position(self._ledger, firm, as_mixed(profile)) for firm in range(len(profile)))
+        is_in_doubt = False
+        for position in positions:
+            if (suspect := enumeration.find_deviation(position, tolerance)) is not None:
+                if position.is_beaten_by(suspect, tolerance):
+                    return False
+                is_in_doubt = True
+        if is_in_doubt:
+            raise UndecidedError("a profile's regret is within rounding of the tolerance")
+        return True
+
+    def equilibria(self, tolerance: float) -> Iterator[Profile]:
+        return (profile for profile in self.candidates(tolerance) if self.is_equilibrium(profile, tolerance))
+
+    def least_social_cost(self) -> tuple[float, Profile]:
+        return min(map(self._cheapest_beside, product(*self._choices.values())))
+
+    def _cheapest_beside(self, rivals: Profile) -> tuple[float, Profile]:
+        ledger, firm = self._ledger, self._largest
+        start = ledger.lowest_cost([*self._choices, firm], (*rivals, ()))
+        spending = []
+        for batch in self._batches[firm]:
+            ledger.deadline.check()
+            lowest = batch.combined(self._costs[firm], start, np.minimum)
+            spending.append(ledger.curves.spending(lowest).sum(axis=1))
+        profile = self._joined(rivals, int((np.concatenate(spending) + self._opening[firm]).argmin()))
+        return ledger.social_cost(as_mixed(profile)), profile
+
+    def _unbeaten(self, firm: int, rivals: Profile, tolerance: float) -> list[int]:
+        """The rows of the choices that the best response does not beat beyond doubt."""
+        ledger = self._ledger
+        rival = ledger.lowest_cost(ledger.others(firm), rivals)
+        matrix = ledger.curves.profit(self._costs[firm], rival, 0)
+        secured = ledger.curves.profit(ledger.least_cost(firm, ()), rival, 0)
+        totals = []
+        for batch in self._batches[firm]:
+            ledger.deadline.check()
+            totals.append(batch.combined(matrix, secured, np.maximum).sum(axis=1))
+        operating = profit = np.concatenate(totals)
+        if self._opening[firm].any():
+            # Measured from a nearly best choice's, opening costs do not swamp tiny operating profits.
+            nearly_best = self._sites(firm, int((operating - self._opening[firm]).argmax()))
+            profit = operating - self._opening_beyond(firm, opening_cost(self._firms[firm], nearly_best))
+        best = profit.argmax()
+        allowed = (tolerance + _DOUBT) * np.maximum(operating, operating[profit == profit[best]].max())
+        rows: list[int] = np.flatnonzero(profit[best] - profit <= allowed + NEGLIGIBLE).tolist()
+        return rows
+
+    def _opening_beyond(self, firm: int, reference: Fraction) -> Floats:
+        return np.concatenate([batch.opening_beyond(reference) for batch in self._batches[firm]])
+
+    def _sites(self, firm: int, row: int) -> Sites:
+        if firm != self._largest:
+            return self._choices[firm][row]
+        batch = int(np.searchsorted(self._starts, row, side="right")) - 1
+        return self._batches[firm][batch].sites(self._firms[firm], row - int(self._starts[batch]))
+
+    def _joined(self, rivals: Profile, row: int) -> Profile:
+        return (*rivals[: self._largest], self._sites(self._largest, row), *rivals[self._largest :])

@@ -1,0 +1,67 @@
+"""The method `enumerate`: try every deviation."""
+
+import math
+
+import numpy as np
+
+from locdsl.game.model import Firm, Floats, Sites
+from locdsl_verify import limits
+from locdsl_verify.arithmetic.accounts import Position
+from locdsl_verify.arithmetic.choices import batches, count_choices
+from locdsl_verify.arithmetic.profit import EPSILON, NEGLIGIBLE
+from locdsl_verify.limits import UndecidedError
+
+_RUN = 128
+
+
+def steps(firm: Firm, markets: int) -> int:
+    return count_choices(firm) * max(1, min(firm.facilities, len(firm.allowed))) * markets
+
+
+def obstacle(firm: Firm, markets: int) -> str | None:
+    """Why this firm's choices cannot be enumerated, if they cannot."""
+    count = count_choices(firm)
+    if count > limits.CHOICES:
+        amount = f"{count:,}" if count <= 10**18 else "over 1e18"
+        return f"{firm.name} has {amount} choices, and `enumerate` takes {limits.CHOICES:,}"
+    if steps(firm, markets) > limits.ENUMERATION_STEPS:
+        return (
+            f"choices × facilities × markets is past the {limits.ENUMERATION_STEPS:,} that `enumerate` takes"
+        )
+    if len(firm.allowed) * markets > limits.MATRIX_CELLS:
+        return f"sites × markets is past the {limits.MATRIX_CELLS:,} that `enumerate` takes"
+    return None
+
+
+def find_deviation(position: Position, tolerance: float) -> Sites | None:
+    """The best choice that may pass the tolerance. None proves that the firm's regret is within it."""
+    firm, markets = position.firm, len(position.secured)
+    if reason := obstacle(firm, markets):
+        raise UndecidedError(f"{reason}: use `--method certificate`")
+    matrix, present = position.matrix(), math.nextafter(float(position.least_operating), 0)
+    leaders: dict[bool, tuple[float, Sites]] = {}
+    for batch in batches(firm, markets):
+        position.ledger.deadline.check()
+        operating = most_total(batch.combined(matrix, position.secured, np.maximum))
+        extra, scale = batch.opening_beyond(position.opening), np.maximum(operating, present)
+        gain = operating - present - extra + 4 * EPSILON * (scale + np.abs(extra))
+        passes = gain > tolerance * scale + NEGLIGIBLE
+        for kind in (True, False):
+            row = int(np.where(passes == kind, gain, -np.inf).argmax())
+            if passes[row] == kind and (kind not in leaders or gain[row] > leaders[kind][0]):
+                leaders[kind] = float(gain[row]), batch.sites(firm, row)
+    if True not in leaders:
+        return None
+    most_gain, suspect = leaders[True]
+    # The tolerance goes by the best response, which may be a larger venture that stays within it.
+    if False in leaders and position.gain(leaders[False][1], -1) >= most_gain:
+        return None
+    return suspect
+
+
+def most_total(terms: Floats) -> Floats:
+    """Upper bounds on the sums of rows of terms that are at least 0. Short runs keep the error small."""
+    count = terms.shape[1]
+    runs = np.add.reduceat(terms, np.arange(0, count, _RUN), axis=1)
+    total: Floats = runs.sum(axis=1) * (1 + EPSILON * (min(count, _RUN) + runs.shape[1]))
+    return total

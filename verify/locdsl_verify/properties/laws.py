@@ -1,0 +1,249 @@
+"""Laws of all games, checked by brute force on small ones. Each raises `RefutedError` if it is broken."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.game.model import (
+    MIXED_TOLERANCE,
+    PURE_TOLERANCE,
+    Family,
+    Floats,
+    Game,
+    MixedProfile,
+    Profile,
+    Sites,
+    as_mixed,
+)
+from locdsl.wording import counted
+from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.choices import every_choice
+from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.claims.claim import Claim
+from locdsl_verify.claims.feasibility import feasible_profile
+from locdsl_verify.claims.figures import agrees
+from locdsl_verify.claims.results import Request, verify_result
+from locdsl_verify.limits import Deadline, UndecidedError
+from locdsl_verify.proofs.census import Census
+from locdsl_verify.proofs.methods import Examiner
+from locdsl_verify.properties import networks, subgames
+from locdsl_verify.report import Check, RefutedError, checked, require
+from locdsl_verify.solver import Solver
+from locdsl_verify.wording import figure, ids, profile_text
+
+_SUBGAMES = 8
+_ATTEMPTS = 100
+_ROUNDING = 1e-12
+
+
+class Property(NamedTuple):
+    claim: str
+    check: Callable[[Game, Solver, Random], None]
+    applies: Callable[[Game], bool] = lambda _: True
+
+
+def _is_inelastic(game: Game) -> bool:
+    return bool((Ledger(game).curves.family == Family.INELASTIC).all())
+
+
+def _gain_is_fall_in_social_cost(game: Game, solver: Solver, random: Random) -> None:
+    ledger, profile = Ledger(game), _any_profile(game, random)
+    before = ledger.social_cost(as_mixed(profile))
+    for index, firm in enumerate(game.firms):
+        position = Position(ledger, index, as_mixed(profile))
+        for sites in every_choice(firm):
+            after = ledger.social_cost(as_mixed((*profile[:index], sites, *profile[index + 1 :])))
+            gain = float(position.gain(sites, 0))
+            noise = _ROUNDING * (before + after + float(position.present(0)))
+            require(
+                agrees(gain, before - after, noise),
+                f"from {profile_text(game, profile)}, {firm.name} gains {figure(gain)} "
+                f"at {ids(game, sites)}, and social cost falls by {figure(before - after)}",
+            )
+
+
+def _minimisers_are_equilibria(game: Game, solver: Solver, random: Random) -> None:
+    ledger = Ledger(game)
+    costs = {each: ledger.social_cost(as_mixed(each)) for each in product(*map(every_choice, game.firms))}
+    least = min(costs.values())
+    for profile in (profile for profile, cost in costs.items() if cost == least):
+        for firm in range(len(profile)):
+            position = Position(ledger, firm, as_mixed(profile))
+            allowed = position.most_regret(PURE_TOLERANCE) + _ROUNDING * least
+            require(
+                position.gain(_best(position), -1) <= allowed,
+                f"{profile_text(game, profile)} has the least social cost, and {position.firm.name} can gain",
+            )
+
+
+def _procedure_stops(game: Game, solver: Solver, random: Random) -> None:
+    status = solver.solve(game, method="best-response").status
+    require(status == "pure", f"the procedure ended with the status `{status}`")
+
+
+def _engines_equal_brute_force(game: Game, solver: Solver, random: Random) -> None:
+    ledger = Ledger(game)
+    for profile, firm in product(_any_claims(game, random), range(len(game.firms))):
+        position = Position(ledger, firm, profile)
+        best = _best(position)
+        allowed = PURE_TOLERANCE * float(max(position.present(1), position.operating(best, 1))) + NEGLIGIBLE
+        for engine in solver.engines:
+            sites = solver.best_response(game, firm, profile, engine, None)
+            require(
+                sites in every_choice(position.firm)
+                and sites is not None
+                and position.gain(best, 0) - position.gain(sites, 0) <= allowed,
+                f"the engine `{engine}` answers {ids(game, sites or ())} for {position.firm.name}, "
+                f"and {ids(game, best)} is better",
+            )
+
+
+def _methods_agree(game: Game, solver: Solver, random: Random) -> None:
+    ledger, solved = Ledger(game), Claim(solver.solve(game))
+    profiles = [feasible_profile(game, outcome.plays) for outcome in solved.equilibria]
+    for profile, firm in product(profiles + _any_claims(game, random), range(len(game.firms))):
+        tolerance = PURE_TOLERANCE if all(len(mix) == 1 for mix in profile) else MIXED_TOLERANCE
+        position = Position(ledger, firm, profile)
+        truth = "refuted" if position.is_beaten_by(_best(position), tolerance) else "verified"
+        for method in ("enumerate", "z3", "certificate"):
+            check = Examiner(ledger, solver, method, tolerance).examine(firm, profile)
+            require(check.verdict == truth, f"by brute force it is {truth}, and `{method}` says: {check}")
+
+
+def _answer_is_verified(game: Game, solver: Solver, random: Random) -> None:
+    for every in (False, True):
+        report = verify_result(Ledger(game), Claim(solver.solve(game, all=every)), solver, Request())
+        for check in report.checks:
+            require(check.verdict != "refuted", str(check))
+
+
+def _prices_are_best(game: Game, solver: Solver, random: Random) -> None:
+    curves = Ledger(game).curves
+    for outcome in solver.solve(game, method="best-response").equilibria:
+        for row, market in enumerate(outcome.markets.to_records() if outcome.markets else ()):
+            if market["supplier"] is None:
+                continue
+            cost, rival = market["cost"], np.inf if market["rival_cost"] is None else market["rival_cost"]
+            best = _numerical_profit(game, row, cost, rival)
+            own = curves.profit(np.array([cost]), np.array([rival]), 0, slice(row, row + 1))[0]
+            # A search over prices cannot resolve a margin more finely than the price itself.
+            noise = 1e-6 * best + _ROUNDING * market["price"] * market["quantity"]
+            for whose, profit in (
+                ("solver", (market["price"] - cost) * market["quantity"]),
+                ("verifier", own),
+            ):
+                require(
+                    agrees(profit, best, noise),
+                    f"in market {market['market']} the {whose}'s price earns {figure(profit)}, "
+                    f"and a search finds {figure(best)}",
+                )
+
+
+def _equilibria_are_invariant(game: Game, solver: Solver, random: Random) -> None:
+    truth = _by_id(game, Census(Ledger(game)).equilibria(PURE_TOLERANCE))
+    # A power of two, since any other factor would round the data, and so could break a tie.
+    factor = 2.0 ** random.choice((-60, -20, 20, 60))
+    shuffled = subgames.reordered(game, random)
+    copies = [("as it is", game, game), ("reordered", shuffled, shuffled)]
+    copies += [("renamed", subgames.renamed(game), game), ("scaled", subgames.scaled(game, factor), game)]
+    for name, copy, naming in copies:
+        claim = Claim(solver.solve(copy, all=True))
+        profiles = (feasible_profile(copy, outcome.plays) for outcome in claim.equilibria)
+        found = _by_id(naming, (tuple(mix[0][0] for mix in profile) for profile in profiles))
+        require(
+            found == truth if claim.complete else found <= truth,
+            f"the game has {len(truth)} equilibria, and the solver lists {len(found)} for the game {name}; "
+            f"the lists differ in {min(found ^ truth, default=None)}",
+        )
+
+
+PROPERTIES = (
+    Property("a firm's gain is the fall in social cost", _gain_is_fall_in_social_cost, _is_inelastic),
+    Property(
+        "each profile of least social cost is an equilibrium", _minimisers_are_equilibria, _is_inelastic
+    ),
+    Property("the best-response procedure stops", _procedure_stops, _is_inelastic),
+    Property("each best-response engine equals brute force", _engines_equal_brute_force),
+    Property("the three methods agree on true and false claims", _methods_agree),
+    Property("nothing in the solver's answer is refuted", _answer_is_verified),
+    Property("closed-form prices match a numerical maximum", _prices_are_best),
+    Property("row order, ids and the scale of demand change no equilibrium", _equilibria_are_invariant),
+)
+
+
+def checks(game: Game, solver: Solver, deadline: Deadline, seed: int = 0) -> Iterator[Check]:
+    """The properties that apply, on random sub-games."""
+    random = Random(seed)
+    parts: list[Game] = []
+    for _ in range(_ATTEMPTS):
+        if len(parts) < _SUBGAMES and (part := subgames.subgame(game, random)):
+            parts.append(part)
+
+    def on_each(law: Property, games: list[Game]) -> str:
+        if not games:
+            raise UndecidedError("no small part of this game has feasible choices and bounded profits")
+        for part in games:
+            deadline.check()
+            try:
+                law.check(part, solver, random)
+            except RefutedError as error:
+                where = f"markets {', '.join(part.market_ids)} and sites {', '.join(part.site_ids)}"
+                raise RefutedError(f"with {where}: {error}") from None
+        return f"it holds in {counted(len(games), 'random sub-game')}"
+
+    for law in PROPERTIES:
+        games = [part for part in parts if law.applies(part)]
+        if games or law.applies(game):
+            yield checked(f"property: {law.claim}", partial(on_each, law, games))
+    if networks.has_concave_edges(game):
+        claim = "property: no point inside an edge beats the best nodes"
+        yield checked(claim, lambda: networks.nodes_suffice(game, random))
+
+
+def _any_profile(game: Game, random: Random) -> Profile:
+    return tuple(random.choice(every_choice(firm)) for firm in game.firms)
+
+
+def _any_claims(game: Game, random: Random) -> list[MixedProfile]:
+    """A pure profile and a mixed one."""
+    first, second = _any_profile(game, random), _any_profile(game, random)
+    mixed = tuple(
+        ((one, 1.0),) if one == other else ((one, 0.3), (other, 0.7))
+        for one, other in zip(first, second, strict=True)
+    )
+    return [as_mixed(first), mixed]
+
+
+def _best(position: Position) -> Sites:
+    return max(every_choice(position.firm), key=lambda sites: position.gain(sites, 0))
+
+
+def _by_id(game: Game, profiles: Iterator[Profile]) -> set[tuple[tuple[str, ...], ...]]:
+    return {tuple(tuple(sorted(ids(game, sites))) for sites in profile) for profile in profiles}
+
+
+def _numerical_profit(game: Game, market: int, cost: float, rival: float) -> float:
+    """The most that any price up to the rival's cost earns, by finer and finer grids over the margin."""
+    family, alpha, beta, max_price = (column[market] for column in game.demand)
+    demand: Callable[[Floats], Floats] = {
+        Family.INELASTIC: lambda price: np.full(price.shape, alpha),
+        Family.LINEAR: lambda price: alpha - beta * price,
+        Family.QUADRATIC: lambda price: alpha - beta * price**2,
+        Family.EXPONENTIAL: lambda price: alpha * np.exp(-beta * price),
+        Family.HYPERBOLIC: lambda price: alpha * price**-beta,
+    }[Family(family)]
+    widest = min(rival, max_price, 1e100) - cost
+    if widest <= 0:
+        return 0.0
+    low, high = min(widest, 1e-100), widest
+    for _ in range(6):
+        margins = np.geomspace(low, high, 1000)
+        with np.errstate(all="ignore"):
+            profits = np.fmax(margins * demand(cost + margins), 0.0)
+        peak = int(profits.argmax())
+        low, high = margins[max(peak - 1, 0)], margins[min(peak + 1, len(margins) - 1)]
+    return float(profits[peak])

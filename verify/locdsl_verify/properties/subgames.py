@@ -1,0 +1,102 @@
+"""Small games cut from a user's model, and copies of a game that must have the same equilibria."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locdsl.game.model import Family, Floats, Game, Indices, TransportRule, as_mixed
+from locdsl.game.variables import from_dataset
+from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.choices import every_choice
+from locdsl_verify.limits import UndecidedError
+
+_MARKETS = 6
+_SITES = 4
+_FIRMS = 3
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A transport rule for some of the markets and sites of the game that it was written for."""
+
+    whole: TransportRule
+    markets: Indices
+    sites: Indices
+
+    @property
+    def formula(self) -> str:
+        return self.whole.formula
+
+    @property
+    def columns(self) -> Mapping[str, NDArray[np.generic]]:
+        return {
+            name: values[self.sites if name.startswith("site.") else self.markets]
+            for name, values in self.whole.columns.items()
+        }
+
+    def __call__(self, distance: Floats, markets: Indices, sites: Indices) -> Floats:
+        return self.whole(distance, self.markets[markets], self.sites[sites])
+
+
+def subgame(game: Game, random: Random) -> Game | None:
+    """A few of the firms, sites and markets. None if that leaves a firm no choice, or a profit unbounded."""
+    firms = sorted(_some(random, range(len(game.firms)), _FIRMS))
+    sites = set(_some(random, range(len(game.site_ids)), 2))
+    for firm in (game.firms[index] for index in firms):
+        sites.update(_some(random, firm.existing.tolist(), 1))
+        sites.update(_some(random, firm.allowed.tolist(), _SITES // len(firms) if firm.facilities else 0))
+    part = _part(game, firms, sorted(sites), sorted(_some(random, range(len(game.market_ids)), _MARKETS)))
+    most = np.minimum(part.arrays["allowed"].sum(axis=1), 2 if len(firms) < _FIRMS else 1)
+    facilities = np.minimum(part.arrays["facilities"], most)
+    part = replace(part, arrays={**part.arrays, "facilities": facilities})
+    return part if _is_playable(part) else None
+
+
+def reordered(game: Game, random: Random) -> Game:
+    sites, markets = (_some(random, range(len(ids)), len(ids)) for ids in (game.site_ids, game.market_ids))
+    return _part(game, range(len(game.firms)), sites, markets)
+
+
+def renamed(game: Game) -> Game:
+    """With ids whose alphabetical order is the reverse of their rows'."""
+    ids = {
+        name: np.array([f"{name} {rank:09}" for rank in range(game.data.sizes[name], 0, -1)], dtype=object)
+        for name in ("site", "market")
+    }
+    return replace(game, arrays={**game.arrays, **ids}, edges=())
+
+
+def scaled(game: Game, factor: float) -> Game:
+    """With each quantity sold, opening cost and budget multiplied by `factor`."""
+    data = game.data
+    is_slope = data["family"].isin([Family.LINEAR, Family.QUADRATIC])
+    changes = {name: data[name] * factor for name in ("alpha", "opening", "budget")}
+    changes["beta"] = data["beta"].where(~is_slope, data["beta"] * factor)
+    return replace(game, arrays=from_dataset(data.assign(changes)))
+
+
+def _some(random: Random, among: Sequence[int], count: int) -> list[int]:
+    return random.sample(among, min(count, len(among)))
+
+
+def _part(game: Game, firms: Sequence[int], sites: Sequence[int], markets: Sequence[int]) -> Game:
+    rows, columns = np.array(markets, dtype=np.intp), np.array(sites, dtype=np.intp)
+    data = game.data.isel(market=rows).isel(firm=list(firms), site=columns)
+    arrays = {name: np.ascontiguousarray(values) for name, values in from_dataset(data).items()}
+    transport = tuple(_Part(game.transport[firm], rows, columns) for firm in firms)
+    return Game(arrays, game.metric, transport, game.name)
+
+
+def _is_playable(game: Game) -> bool:
+    ledger, choices = Ledger(game), [every_choice(firm) for firm in game.firms]
+    try:
+        for firm in range(len(choices)):
+            for profile in product(*choices[:firm], [()], *choices[firm + 1 :]):
+                Position(ledger, firm, as_mixed(profile)).matrix()
+    except UndecidedError:
+        return False
+    return all(choices)
