@@ -1,4 +1,4 @@
-"""Internal: faults in users' input, each with its place, cause and cure."""
+"""Internal: errors in users' input, each with its place, cause and fix."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ class Place:
 class Diagnostic:
     cause: str
     cure: str | None = None
+    """The fix to suggest. The name is public, and a key of the JSON output."""
     place: Place | None = None
     severity: Literal["error", "warning", "note"] = "error"
 
@@ -54,7 +55,7 @@ class Diagnostic:
 
 
 class InputError(Exception):
-    """A model, table, result or option that cannot be used. `diagnostics` lists every fault found."""
+    """A model, table, result or option that cannot be used. `diagnostics` lists every error found."""
 
     def __init__(self, *diagnostics: Diagnostic) -> None:
         super().__init__(*diagnostics)
@@ -65,7 +66,7 @@ class InputError(Exception):
 
 
 def _excerpt(source: str, offset: int, width: int) -> tuple[str, str]:
-    """The part of a line around a fault, and the carets to go under it."""
+    """The part of a line around an error, and the carets to go under it."""
     if len(source) > _EXCERPT_WIDTH and offset > _EXCERPT_WIDTH // 2:
         source, offset = "…" + source[offset - _EXCERPT_WIDTH // 2 :], _EXCERPT_WIDTH // 2 + 1
     if len(source) > _EXCERPT_WIDTH:
@@ -73,12 +74,12 @@ def _excerpt(source: str, offset: int, width: int) -> tuple[str, str]:
     return source, " " * offset + "^" * max(1, min(width, len(source) - offset))
 
 
-def fault(cause: str, cure: str | None = None, place: Place | None = None) -> InputError:
-    return InputError(Diagnostic(cause, cure, place))
+def input_error(cause: str, fix: str | None = None, place: Place | None = None) -> InputError:
+    return InputError(Diagnostic(cause, fix, place))
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest known one, or else the first few."""
+    """The fix for an unknown name: the nearest known one, or else the first few."""
     names = list(known)
     by_folded = {other.casefold(): other for other in names}
     if close := get_close_matches(name.casefold(), by_folded, n=1):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 
 
 def check_writable(path: Path) -> None:
@@ -13,14 +13,14 @@ def check_writable(path: Path) -> None:
     place = Place(str(path))
     try:
         if path.is_dir():
-            raise fault("the output path is a folder", "name a file inside it", place)
+            raise input_error("the output path is a folder", "name a file inside it", place)
         if not path.parent.is_dir():
-            raise fault(f"there is no folder `{path.parent}`", "create it, or write elsewhere", place)
+            raise input_error(f"there is no folder `{path.parent}`", "create it, or write elsewhere", place)
         draft = _draft_of(path)
         draft.touch()
         draft.unlink()
     except OSError as error:
-        raise fault(f"cannot write here: {error.strerror}", "choose another path", place) from None
+        raise input_error(f"cannot write here: {error.strerror}", "choose another path", place) from None
 
 
 @contextmanager
@@ -33,7 +33,7 @@ def whole_file(path: Path) -> Iterator[Path]:
         draft.replace(path)
     except OSError as error:
         cause = f"cannot write the file: {error.strerror or error}"
-        raise fault(cause, "free some space, or choose another path", Place(str(path))) from None
+        raise input_error(cause, "free some space, or choose another path", Place(str(path))) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from locdsl.api.solving import best_response_model, first_profile
-from locdsl.errors import fault, suggestion
+from locdsl.errors import input_error, suggestion
 from locdsl.files import whole_file
 from locdsl.game.model import Game
 from locdsl.game.outcome import site_ids
@@ -23,10 +23,10 @@ def export_game(game: Game, path: Path) -> None:
 def export_best_response(game: Game, name: str | None, at: Mapping[str, Sequence[str]], path: Path) -> None:
     names = [firm.name for firm in game.firms]
     if name is not None and name not in names:
-        raise fault(f"there is no firm `{name}`", suggestion(name, names))
+        raise input_error(f"there is no firm `{name}`", suggestion(name, names))
     firm = 0 if name is None else names.index(name)
     if not game.firms[firm].facilities or not len(game.firms[firm].allowed):
-        raise fault(f"firm `{names[firm]}` has no sites to choose", "name another firm with --firm")
+        raise input_error(f"firm `{names[firm]}` has no sites to choose", "name another firm with --firm")
     start = {other: site_ids(game, sites) for other, sites in zip(names, first_profile(game), strict=True)}
     profile = resolve_profile(game, {**start, **Names(game).site_ids(at)})
     model = best_response_model(game, firm, profile)

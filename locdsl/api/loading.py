@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.game.model import Game
 from locdsl.language.model import Model
 
@@ -16,7 +16,7 @@ def load(
     params: Mapping[str, object] | None = None,
     tables: Mapping[str, object] | None = None,
 ) -> Game:
-    """Read a model file, or raise `InputError` with every fault found. Warnings are in `game.notes`.
+    """Read a model file, or raise `InputError` with every error found. Warnings are in `game.notes`.
 
     `params` overrides the model's params by name. `tables` replaces the table of its `markets`, `candidates`
     or `distance` statement by a DataFrame, a GeoDataFrame, a GeoJSON dict or a path; the clauses still apply.
@@ -29,5 +29,7 @@ def loads(
 ) -> Game:
     """Like `load`, for a model's text. Its paths start from the working directory."""
     if not isinstance(text, str):
-        raise fault(f"the model is a {type(text).__name__}", "pass its text, or give its path to `load`")
+        raise input_error(
+            f"the model is a {type(text).__name__}", "pass its text, or give its path to `load`"
+        )
     return Model("model", text, Path()).build(params, tables)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from locdsl.equilibrium import answer
-from locdsl.equilibrium.options import Engine, Method, Options
+from locdsl.equilibrium.options import Engine, Method, SolveOptions
 from locdsl.equilibrium.procedure import first_profile
 from locdsl.game.model import Game, MixedProfile, Profile, Sites, as_mixed
 from locdsl.game.proof import Proof
@@ -34,7 +34,7 @@ def solve(
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Find a Nash equilibrium. The options are those of `locdsl solve`; `progress` hears of each step."""
-    options = Options(method, engine, pure, all, seed, tolerance, time_limit)
+    options = SolveOptions(method, engine, pure, all, seed, tolerance, time_limit)
     return answer.solve(game, options, progress or (lambda _: None))
 
 
@@ -47,7 +47,7 @@ def evaluate(
     time_limit: float | None = None,
 ) -> Outcome:
     """Profits and prices with the firms' new sites `at` the given ids, and each firm's best response."""
-    options = Options(engine=engine, tolerance=tolerance, time_limit=time_limit)
+    options = SolveOptions(engine=engine, tolerance=tolerance, time_limit=time_limit)
     return answer.evaluate(game, as_mixed(resolve_profile(game, at)), options)
 
 

@@ -8,13 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast, get_args
 
-from locdsl.equilibrium.options import Options
-from locdsl.errors import fault, suggestion
+from locdsl.equilibrium.options import SolveOptions
+from locdsl.errors import input_error, suggestion
 from locdsl.files import check_writable
 from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Sites
 from locdsl.game.proof import Proof
 from locdsl.game.result import Result
-from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.claims.claim import Claim
 from locdsl_verify.claims.models import verify_model
 from locdsl_verify.claims.results import Request, verify_result
@@ -39,17 +39,17 @@ def verify(
     With no result, solve the game, recheck the answer, and check the model's `expect` lines.
     """
     request = make_request(method, certificate, tolerance, time_limit, has_result=result is not None)
-    ledger = Ledger(game, Deadline(time_limit))
+    accounts = Accounts(game, Deadline(time_limit))
     if result is None:
-        report = verify_model(ledger, SOLVER, request)
+        report = verify_model(accounts, SOLVER, request)
     else:
-        report = verify_result(ledger, Claim(result), SOLVER, request)
+        report = verify_result(accounts, Claim(result), SOLVER, request)
     if not properties:
         return report
 
     from locdsl_verify.properties.laws import checks
 
-    return replace(report, checks=(*report.checks, *checks(game, SOLVER, ledger.deadline)))
+    return replace(report, checks=(*report.checks, *checks(game, SOLVER, accounts.deadline)))
 
 
 def make_request(
@@ -61,13 +61,13 @@ def make_request(
     has_result: bool,
 ) -> Request:
     """Raises `InputError` for a bad option."""
-    Options(tolerance=tolerance, time_limit=time_limit)
+    SolveOptions(tolerance=tolerance, time_limit=time_limit)
     if method not in get_args(Method):
-        raise fault(f"there is no method `{method}`", suggestion(str(method), get_args(Method)))
+        raise input_error(f"there is no method `{method}`", suggestion(str(method), get_args(Method)))
     if certificate is None:
         return Request(method, tolerance)
     if method not in ("auto", "certificate"):
-        raise fault(
+        raise input_error(
             f"the method `{method}` has no certificate", "use the method `certificate`, or name no file"
         )
     path = Path(certificate)

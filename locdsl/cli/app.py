@@ -15,7 +15,7 @@ from locdsl.cli.new import new
 from locdsl.cli.solve import solve
 from locdsl.cli.sweep import sweep
 from locdsl.cli.verify import verify
-from locdsl.errors import InputError, fault
+from locdsl.errors import InputError, input_error
 from locdsl.version import VERSION
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
@@ -50,18 +50,21 @@ def run(arguments: Sequence[str]) -> int:
         failure, code = error, ExitCode.BAD_INPUT
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)
-        cure = f"see `{context.command_path if context else 'locdsl'} --help`"
-        failure, code = fault(error.format_message(), cure), ExitCode.BAD_INPUT
+        fix = f"see `{context.command_path if context else 'locdsl'} --help`"
+        failure, code = input_error(error.format_message(), fix), ExitCode.BAD_INPUT
     except MemoryError:
-        failure, code = fault("out of memory", "keep fewer markets or sites, with `top`"), ExitCode.UNDECIDED
+        failure, code = (
+            input_error("out of memory", "keep fewer markets or sites, with `top`"),
+            ExitCode.UNDECIDED,
+        )
     except Exception as error:
         tell(traceback.format_exc())
-        cure = "the fault is in locdsl: please report it, with the model and the traceback"
-        failure, code = fault(f"internal error: {error!r}", cure), ExitCode.CRASHED
+        fix = "the error is in locdsl: please report it, with the model and the traceback"
+        failure, code = input_error(f"internal error: {error!r}", fix), ExitCode.CRASHED
     else:
         if code != ExitCode.INTERRUPTED:
             return int(code or ExitCode.ANSWERED)
-        failure = fault("interrupted")
+        failure = input_error("interrupted")
 
     tell(str(failure))
     if "--json" in arguments:

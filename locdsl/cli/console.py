@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from locdsl.errors import Diagnostic, fault
+from locdsl.errors import Diagnostic, input_error
 from locdsl.report.blocks import Block
 from locdsl.report.text import printable
 
@@ -71,4 +71,4 @@ def _write(stream: TextIO, text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         # A reader such as `head` may leave early. The work goes on, and the exit code stays the answer's.
         if not isinstance(error, BrokenPipeError):
-            raise fault(f"cannot write the output: {error.strerror}") from None
+            raise input_error(f"cannot write the output: {error.strerror}") from None

@@ -7,7 +7,7 @@ import typer
 
 from locdsl.cli import options
 from locdsl.cli.console import progress, tell
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.report.formats import extension
 
 _PROGRAMS = (".lp", ".mps")
@@ -32,7 +32,9 @@ def export(
     """
     suffix, sites = extension(output, (".nfg", ".nc", *_PROGRAMS)), options.sites_by_firm(at)
     if suffix not in _PROGRAMS and (firm is not None or sites):
-        raise fault(f"a {suffix} file holds the whole game", "drop --firm and --at, or write .lp or .mps")
+        raise input_error(
+            f"a {suffix} file holds the whole game", "drop --firm and --at, or write .lp or .mps"
+        )
     game = options.load_game(model, settings, outputs=[output])
 
     from locdsl.api import exporting

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from locdsl.cli.console import say
-from locdsl.errors import fault
+from locdsl.errors import input_error
 
 
 def new(
@@ -29,7 +29,9 @@ def new(
     elif country is None:
         files = contents.example(example)
     else:
-        raise fault("--country fills the starter, but an example has its own data", "give one of the two")
+        raise input_error(
+            "--country fills the starter, but an example has its own data", "give one of the two"
+        )
     fill(folder, files)
     model = next(folder / name for name in files if name.endswith(".loc"))
     say(f"Wrote {', '.join(files)} in {folder}. Next:\n\n  locdsl solve {shlex.quote(str(model))}")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from locdsl.cli.console import tell_notes
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 
 if TYPE_CHECKING:
     from locdsl.game.model import Game
@@ -67,9 +67,11 @@ def assignments(option: str, given: Iterable[str] | None, form: str = "NAME=VALU
         name, equals, value = item.partition("=")
         name = name.strip()
         if not (name and equals):
-            raise fault(f"cannot read `{option} {item}`", f"write {option} {form}, with no space around `=`")
+            raise input_error(
+                f"cannot read `{option} {item}`", f"write {option} {form}, with no space around `=`"
+            )
         if name in values:
-            raise fault(f"{option} gives `{name}` twice", "keep one of them")
+            raise input_error(f"{option} gives `{name}` twice", "keep one of them")
         values[name] = value
     return values
 
@@ -94,7 +96,7 @@ def load_game(
     game = model.build(params, every_claim=every_claim)
     for output in outputs:
         if output.exists() and any(map(output.samefile, model.files)):
-            raise fault(
+            raise input_error(
                 "the model reads this file", "write the output under another name", Place(str(output))
             )
     tell_notes(game.notes)

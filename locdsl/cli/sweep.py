@@ -11,9 +11,9 @@ import typer
 from locdsl.cli import options
 from locdsl.cli.console import progress, say, say_json, tell, tell_notes
 from locdsl.cli.exits import ExitCode
-from locdsl.errors import Diagnostic, InputError, Place, fault
+from locdsl.errors import Diagnostic, InputError, Place, input_error
 from locdsl.files import check_writable
-from locdsl.tables.source import Options as Reading
+from locdsl.tables.source import ReadOptions as Reading
 from locdsl.tables.source import read_file
 from locdsl.wording import counted
 
@@ -78,19 +78,19 @@ def sweep(
     grid = options.assignments("--vary", vary, "NAME=V,V…")
     fixed = options.assignments("--set", settings)
     if not grid and table is None:
-        raise fault("there is nothing to sweep", "give --vary NAME=V,V… or --cases FILE")
+        raise input_error("there is nothing to sweep", "give --vary NAME=V,V… or --cases FILE")
     if jobs and scheduler:
-        raise fault("--jobs starts local processes, but --scheduler has its own", "give one of the two")
+        raise input_error("--jobs starts local processes, but --scheduler has its own", "give one of the two")
     if out.suffix.lower() != ".csv":
-        raise fault("a sweep writes CSV", "end the name in .csv", Place(str(out)))
+        raise input_error("a sweep writes CSV", "end the name in .csv", Place(str(out)))
     check_writable(out)
 
-    from locdsl.equilibrium.options import Options
+    from locdsl.equilibrium.options import ReadOptions
     from locdsl.language.model import Model
     from locdsl.sweep.answer import Method
     from locdsl.sweep.study import Study
 
-    how = Method(Options(method, engine, pure, every, seed, tolerance, time_limit), verify)
+    how = Method(ReadOptions(method, engine, pure, every, seed, tolerance, time_limit), verify)
     parsed = Model.read(model)
     cases = _cases(parsed, grid, table, Reading(sheet, encoding, separator, decimal, header))
     tell_notes(cases.notes)
@@ -103,7 +103,7 @@ def sweep(
     except KeyboardInterrupt:
         tell(f"note: {out} has {study.done:,} of {counted(total, 'case')}; the same command resumes")
         raise
-    return _conclude(study.ledger.answers_in_order(), out, resumed, as_json)
+    return _conclude(study.results_file.answers_in_order(), out, resumed, as_json)
 
 
 def _cases(model: Model, grid: dict[str, str], path: Path | None, reading: Reading) -> Cases:
@@ -113,7 +113,7 @@ def _cases(model: Model, grid: dict[str, str], path: Path | None, reading: Readi
     parts = [varied(name, values) for name, values in grid.items()]
     if path is None:
         if reading != Reading():
-            raise fault("an option says how to read --cases, which is not given", "add --cases FILE")
+            raise input_error("an option says how to read --cases, which is not given", "add --cases FILE")
         return crossed(parts)
     try:
         is_numeric = {name: name in model.numeric_params for name in model.params}
@@ -125,7 +125,7 @@ def _cases(model: Model, grid: dict[str, str], path: Path | None, reading: Readi
         raise InputError(*error.diagnostics, Diagnostic(hint, severity="note")) from None
     for name in grid:
         if name in listed.columns:
-            raise fault(f"`{name}` is both varied and a column of {path}", f"remove `--vary {name}=…`")
+            raise input_error(f"`{name}` is both varied and a column of {path}", f"remove `--vary {name}=…`")
     return crossed([listed, *parts])
 
 

@@ -13,7 +13,7 @@ import typer
 from locdsl.cli import options
 from locdsl.cli.console import progress, say, say_json, tell
 from locdsl.cli.exits import ExitCode
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 from locdsl.files import check_writable, whole_file
 from locdsl.report.text import printable
 from locdsl.wording import counted
@@ -76,7 +76,7 @@ def verify(
     is_single = paths == models and len(models) == 1
     if len(models) > 1 and (result or certificate):
         option = "--result" if result else "--certificate"
-        raise fault(f"{option} goes with one model, and there are {len(models)}", "name one .loc file")
+        raise input_error(f"{option} goes with one model, and there are {len(models)}", "name one .loc file")
     options.assignments("--set", settings)
     outputs = [path for path in (certificate, junit) if path]
     _check_outputs(outputs, [*models, *filter(None, [result])])
@@ -125,7 +125,9 @@ def _models_in(path: Path) -> list[Path]:
         and not any(part.startswith(".") for part in file.relative_to(path).parts)
     )
     if not found:
-        raise fault("the folder holds no .loc file", "name a model, or a folder of models", Place(str(path)))
+        raise input_error(
+            "the folder holds no .loc file", "name a model, or a folder of models", Place(str(path))
+        )
     return found
 
 
@@ -134,7 +136,7 @@ def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     for path in outputs:
         if path.resolve() in taken or path.suffix.lower() == ".loc":
             cause = "this output would replace a model, the result or another output"
-            raise fault(cause, "give it a name of its own", Place(str(path)))
+            raise input_error(cause, "give it a name of its own", Place(str(path)))
         taken.add(path.resolve())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from locdsl.equilibrium.options import Options
+from locdsl.equilibrium.options import SolveOptions
 from locdsl.equilibrium.search import Findings, Search
 from locdsl.equilibrium.social_cost import is_inelastic
 from locdsl.game.model import Game, MixedProfile, Profile, as_mixed
@@ -15,7 +15,7 @@ from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 from locdsl.response.responder import Regret, Responder
 
 
-def solve(game: Game, options: Options, progress: Callable[[str], None]) -> Result:
+def solve(game: Game, options: SolveOptions, progress: Callable[[str], None]) -> Result:
     clock = Clock(options.time_limit)
     responder = Responder(game, options.engine, clock)
     found = Search(responder, options, progress).run()
@@ -51,7 +51,7 @@ def solve(game: Game, options: Options, progress: Callable[[str], None]) -> Resu
     return replace(result, seconds=clock.elapsed)
 
 
-def evaluate(game: Game, profile: MixedProfile, options: Options) -> Outcome:
+def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcome:
     responder = Responder(game, options.engine, Clock(options.time_limit))
     regrets: list[Regret] = []
     with suppress(OutOfTimeError, SolverError):
@@ -64,7 +64,7 @@ def _by_name(game: Game, profile: Profile) -> dict[str, SiteIds]:
     return {firm.name: site_ids(game, sites) for firm, sites in zip(game.firms, profile, strict=True)}
 
 
-def _status(found: Findings, options: Options) -> Status:
+def _status(found: Findings, options: SolveOptions) -> Status:
     if found.pure:
         return "pure"
     if found.mixed:

@@ -8,7 +8,7 @@ from itertools import islice, product
 
 from locdsl.equilibrium import scan, social_cost
 from locdsl.equilibrium.double_oracle import double_oracle
-from locdsl.equilibrium.options import Options
+from locdsl.equilibrium.options import SolveOptions
 from locdsl.equilibrium.procedure import Procedure, first_profile
 from locdsl.equilibrium.restarts import restarts
 from locdsl.game.choices import choices, count_choices
@@ -42,7 +42,7 @@ class Findings:
 
 
 class Search:
-    def __init__(self, responder: Responder, options: Options, progress: Callable[[str], None]) -> None:
+    def __init__(self, responder: Responder, options: SolveOptions, progress: Callable[[str], None]) -> None:
         self._responder, self._options, self._progress = responder, options, progress
         self._game, self._tolerance = responder.game, options.pure_tolerance
         self._findings = Findings(Procedure(first_profile(self._game)))

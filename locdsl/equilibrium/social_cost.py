@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.game.model import Family, Floats, Game, Profile
 from locdsl.response.responder import Responder
 
@@ -14,7 +14,7 @@ def is_inelastic(game: Game) -> bool:
 def require_inelastic(game: Game) -> None:
     for market in _elastic_markets(game)[:1]:
         family = Family(game.demand.family[market]).name.lower()
-        raise fault(
+        raise input_error(
             f"the method `social-cost` needs inelastic demand, and market `{game.market_ids[market]}` "
             f"has {family} demand",
             "use the method `auto`: with elastic demand, least social cost need not be an equilibrium",

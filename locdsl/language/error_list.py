@@ -1,4 +1,4 @@
-"""Gathers independent faults, so that one run reports them all."""
+"""Gathers independent errors, so that one run reports them all."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ T = TypeVar("T")
 
 
 def already_reported() -> InputError:
-    """Stops work that depends on something faulty, without a second message."""
+    """Stops work that depends on something invalid, without a second message."""
     return InputError()
 
 
-class Faults:
+class ErrorList:
     def __init__(self) -> None:
         self._found: dict[Diagnostic, None] = {}
         self._failed = False
 
-    def add(self, cause: str, cure: str, place: Place | None) -> None:
-        self.take([Diagnostic(cause, cure, place)])
+    def add(self, cause: str, fix: str, place: Place | None) -> None:
+        self.take([Diagnostic(cause, fix, place)])
 
     @contextmanager
     def caught(self) -> Iterator[None]:
@@ -41,7 +41,7 @@ class Faults:
 
     @property
     def is_full(self) -> bool:
-        return len(self._found) >= limits.FAULTS_SHOWN
+        return len(self._found) >= limits.ERRORS_SHOWN
 
     def error(self) -> InputError:
         return InputError(*self._found)
@@ -57,7 +57,7 @@ class Faults:
 
 def capped(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     shown = list(dict.fromkeys(diagnostics))
-    if (more := len(shown) - limits.FAULTS_SHOWN) > 0:
+    if (more := len(shown) - limits.ERRORS_SHOWN) > 0:
         cause = f"{counted(more, 'more message')} not shown"
-        shown[limits.FAULTS_SHOWN :] = [Diagnostic(cause, "mend those above first", severity="note")]
+        shown[limits.ERRORS_SHOWN :] = [Diagnostic(cause, "mend those above first", severity="note")]
     return shown

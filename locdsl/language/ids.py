@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
-from locdsl.errors import InputError, Place, fault, suggestion
+from locdsl.errors import InputError, Place, input_error, suggestion
 from locdsl.wording import code, listed
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?|inf)")
@@ -47,16 +47,18 @@ def id_suggestion(text: str, ids: Collection[str]) -> str:
 def respelt_ids(
     noun: str, missing: Iterable[str], strangers: Iterable[str], table: str, place: Place
 ) -> InputError | None:
-    """The fault if ids that `table` lacks are there after all, in another spelling."""
+    """The error if ids that `table` lacks are there after all, in another spelling."""
     loose = {loosely(other): other for other in strangers}
     pairs = [(own, loose[loosely(own)]) for own in missing if loosely(own) in loose]
     if not pairs:
         return None
     own, other = pairs[0]
     if own.casefold() == other.casefold():
-        how, cure = "letter case", "spell the ids alike in both tables"
+        how, fix = "letter case", "spell the ids alike in both tables"
     else:
         how = "trailing zeros" if own.rstrip("0.") == other.rstrip("0.") else "leading zeros"
-        cure = "ids are text, so write them alike in both; in a spreadsheet, format the column as text"
+        fix = "ids are text, so write them alike in both; in a spreadsheet, format the column as text"
     examples = listed((f"{code(other)} for {code(own)}" for own, other in pairs), limit=3)
-    return fault(f"the ids of the {table} differ from those of the {noun}s by {how}: {examples}", cure, place)
+    return input_error(
+        f"the ids of the {table} differ from those of the {noun}s by {how}: {examples}", fix, place
+    )

@@ -11,12 +11,12 @@ from threading import Lock
 from typing import Any
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, Place, fault
+from locdsl.errors import Diagnostic, InputError, Place, input_error
 from locdsl.game.model import Game
 from locdsl.language.building.builder import Builder
 from locdsl.language.data.inline import point_at_cell
 from locdsl.language.data.store import Store
-from locdsl.language.error_list import Faults, capped
+from locdsl.language.error_list import ErrorList, capped
 from locdsl.language.expressions.params import numeric_params
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
@@ -81,11 +81,11 @@ class Model:
         every_claim: bool = False,
     ) -> Game:
         """`expect` lines are written for the declared params and tables. With others, those that no longer
-        fit are left out with a note, unless `every_claim` makes that a fault.
+        fit are left out with a note, unless `every_claim` makes that an error.
         """
         for name, given in (("params", params), ("tables", tables)):
             if not isinstance(given, Mapping | None):
-                raise fault(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
+                raise input_error(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
         try:
             with self._lock:
                 builder = Builder(self._source.file, self._outline, self._store, params or {}, tables or {})
@@ -93,8 +93,10 @@ class Model:
         except InputError as error:
             raise InputError(*self._polished(error.diagnostics)) from None
         except MemoryError:
-            cure = "keep fewer markets or sites, or free some memory"
-            raise fault("the game needs more memory than is free", cure, Place(self._source.file)) from None
+            fix = "keep fewer markets or sites, or free some memory"
+            raise input_error(
+                "the game needs more memory than is free", fix, Place(self._source.file)
+            ) from None
         return replace(game, notes=tuple(self._polished(game.notes)))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -106,12 +108,12 @@ class Model:
                 yield statement.table
 
     def _files(self) -> dict[str, File]:
-        faults, files = Faults(), {}
+        errors, files = ErrorList(), {}
         for table in self._tables():
             if isinstance(table, syntax.File):
-                with faults.caught():
+                with errors.caught():
                     files[table.path] = self._store.file(table)
-        faults.stop_if_any()
+        errors.stop_if_any()
         return files
 
     def _polished(self, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -129,4 +131,4 @@ class Model:
 def _check_length(length: int, file: str) -> None:
     if length > limits.MODEL_BYTES:
         cause = f"the model is over the limit of {limits.MODEL_BYTES // 10**6} MB"
-        raise fault(cause, 'move its tables to files, as in `markets from "towns.csv"`', Place(file))
+        raise input_error(cause, 'move its tables to files, as in `markets from "towns.csv"`', Place(file))

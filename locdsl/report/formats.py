@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from locdsl.errors import Diagnostic, Place, fault
+from locdsl.errors import Diagnostic, Place, input_error
 from locdsl.files import check_writable, whole_file
 
 if TYPE_CHECKING:
@@ -34,13 +34,15 @@ def extension(path: Path, known: Collection[str]) -> str:
     check_writable(path)
     if (suffix := path.suffix.lower()) not in known:
         cause = f"cannot write the format `{path.suffix}`" if suffix else "the output path has no extension"
-        raise fault(cause, f"end the name in one of {', '.join(known)}", Place(str(path)))
+        raise input_error(cause, f"end the name in one of {', '.join(known)}", Place(str(path)))
     return suffix
 
 
 def check_path(path: Path) -> None:
     if extension(path, _WRITERS) in _FIGURES and not find_spec("matplotlib"):
-        raise fault("figures need the `plot` extra", f"{_INSTALL_PLOT}; or write .html", Place(str(path)))
+        raise input_error(
+            "figures need the `plot` extra", f"{_INSTALL_PLOT}; or write .html", Place(str(path))
+        )
 
 
 def check_game(path: Path, game: Game) -> None:
@@ -48,11 +50,11 @@ def check_game(path: Path, game: Game) -> None:
 
     suffix, place = path.suffix.lower(), Place(str(path))
     if suffix in _FIGURES and not can_be_drawn(game):
-        cure = "give the markets and sites `lat` and `lon` columns, or write .html, which has the tables"
-        raise fault("this game has no coordinates to draw", cure, place)
+        fix = "give the markets and sites `lat` and `lon` columns, or write .html, which has the tables"
+        raise input_error("this game has no coordinates to draw", fix, place)
     if suffix == ".geojson" and not is_on_globe(game):
-        cure = "use `distance haversine(lat, lon)`, or write .csv, which keeps any coordinates"
-        raise fault("GeoJSON needs latitudes and longitudes, and this game has none", cure, place)
+        fix = "use `distance haversine(lat, lon)`, or write .csv, which keeps any coordinates"
+        raise input_error("GeoJSON needs latitudes and longitudes, and this game has none", fix, place)
 
 
 def write(answer: Answer, path: Path) -> list[Diagnostic]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.game.choices import choices, count_choices
 from locdsl.game.model import Game, Sites
 from locdsl.game.payoff import Payoffs
@@ -37,7 +37,7 @@ def _strategies(game: Game) -> list[list[Sites]]:
         strategies = [list(islice(choices(firm), MOST_PROFILES + 1)) for firm in game.firms]
         if math.prod(map(len, strategies)) <= MOST_PROFILES:
             return strategies
-    raise fault(
+    raise input_error(
         f"a .nfg file lists every profile, and this game has too many: the limit is {MOST_PROFILES:,}",
         "use fewer candidates or facilities, or export one firm's best response as .lp",
     )

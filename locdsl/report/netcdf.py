@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.game.model import Family, Game
 from locdsl.report.answer import Answer, provenance
 from locdsl.report.frames import attributes, outcome_dataset
@@ -48,5 +48,7 @@ def _write(data: xr.Dataset, path: Path) -> None:
     data = data.drop_dims([name for name, size in data.sizes.items() if not size])
     for name, variable in data.variables.items():
         if variable.nbytes > _LARGEST_VARIABLE:
-            raise fault(f"`{name}` takes more than the 2 GB that a NetCDF variable can", "keep fewer sites")
+            raise input_error(
+                f"`{name}` takes more than the 2 GB that a NetCDF variable can", "keep fewer sites"
+            )
     data.to_netcdf(path, engine="scipy")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import highspy
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.game.model import Game, Profile, as_mixed
 from locdsl.game.payoff import Payoffs
 
@@ -34,7 +34,7 @@ def write_program(
     """`loaded` holds `model`, whose objective is the gain over what the firm's existing sites earn."""
     if abs(model.matrices.c).max() >= _INFINITE:
         cause = f"a profit or cost reaches {_INFINITE:g}, which MILP solvers read as infinite"
-        raise fault(cause, "state the model in larger units")
+        raise input_error(cause, "state the model in larger units")
     payoffs = Payoffs(game)
     loaded.changeObjectiveOffset(
         payoffs.earnings(firm, (), payoffs.rivals(firm, as_mixed(profile))).operating

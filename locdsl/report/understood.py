@@ -73,7 +73,7 @@ def understood_blocks(game: Game) -> list[Block]:
     if any(firm["budget"] is not None for firm in rows):
         columns["Budget"] = Figures(number(firm["budget"]) for firm in rows)
     columns["Transport"] = [firm["transport"] for firm in rows]
-    return [Heading(f"No faults in {game.name}"), Items(facts), table(columns)]
+    return [Heading(f"No errors in {game.name}"), Items(facts), table(columns)]
 
 
 def params_line(game: Game) -> str:

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from locdsl.errors import fault, suggestion
+from locdsl.errors import input_error, suggestion
 from locdsl.report.csv_rows import write_rows
 from locdsl.starter.towns import Country, Town
 
@@ -51,12 +51,12 @@ def example(name: str) -> Contents:
     found = [model for model in models if wanted in (model.stem, full_names[model])]
     if len(found) > 1:
         choices = " or ".join(f"`{full_names[model]}`" for model in found)
-        raise fault(f"several examples are called `{wanted}`", f"write {choices}")
+        raise input_error(f"several examples are called `{wanted}`", f"write {choices}")
     if not found:
-        cure = suggestion(wanted, [model.stem for model in models])
-        if not cure.endswith("?"):
-            cure = "choose from " + ", ".join(full_names.values())
-        raise fault(f"there is no example `{name}`", cure)
+        fix = suggestion(wanted, [model.stem for model in models])
+        if not fix.endswith("?"):
+            fix = "choose from " + ", ".join(full_names.values())
+        raise input_error(f"there is no example `{name}`", fix)
 
     (model,) = found
     text = model.read_text("utf-8")

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 
 
 def fill(folder: Path, contents: Mapping[str, bytes]) -> None:
     place = Place(str(folder))
     if taken := [name for name in contents if os.path.lexists(folder / name)]:
         names = ", ".join(f"`{name}`" for name in taken)
-        raise fault(f"the folder already has {names}, so nothing was written", "name a new folder", place)
+        raise input_error(
+            f"the folder already has {names}, so nothing was written", "name a new folder", place
+        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as undo:
@@ -22,4 +24,4 @@ def fill(folder: Path, contents: Mapping[str, bytes]) -> None:
                     stream.write(content)
             undo.pop_all()
     except OSError as error:
-        raise fault(f"cannot write the folder: {error.strerror}", "name another one", place) from None
+        raise input_error(f"cannot write the folder: {error.strerror}", "name another one", place) from None

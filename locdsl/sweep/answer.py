@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 
 from locdsl.api.solving import solve
-from locdsl.equilibrium.options import Options
+from locdsl.equilibrium.options import SolveOptions
 from locdsl.errors import InputError
 from locdsl.game.result import FirmOutcome, Result
 from locdsl.language.model import Model
@@ -21,7 +21,7 @@ _FIGURES = ("profit", "quantity", "share", "regret")
 class Method:
     """How each case is solved: the options of `solve`, and whether its answer is then verified."""
 
-    options: Options
+    options: SolveOptions
     verify: bool
 
     def columns(self, firms: Sequence[str]) -> list[str]:

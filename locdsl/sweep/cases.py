@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.tables.numerals import is_number
 from locdsl.tables.table import Table
 
@@ -37,7 +37,7 @@ def varied(name: str, values: str) -> Cases:
         text.strip() for text in next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True), [])
     ]
     if not texts or "" in texts:
-        raise fault(f"`--vary {name}={values}` has a blank value", f"write --vary {name}=V,V,…")
+        raise input_error(f"`--vary {name}={values}` has a blank value", f"write --vary {name}=V,V,…")
     return Cases((name,), [Case({name: text}, (text,)) for text in texts])
 
 
@@ -45,15 +45,15 @@ def tabled(table: Table, is_numeric: Mapping[str, bool]) -> Cases:
     """`is_numeric` tells, for each of the model's params, whether it is a number."""
     place = Place(table.name)
     if not len(table):
-        raise fault("the table has no cases", "add a row for each, under the header", place)
+        raise input_error("the table has no cases", "add a row for each, under the header", place)
     params = {
         match: name
         for name in is_numeric
         if (match := table.find(name)) and (match == name or match not in is_numeric)
     }
     if not params:
-        cure = suggestion(table.columns[0], is_numeric)
-        raise fault(f"no column is a param of the model, not even `{table.columns[0]}`", cure, place)
+        fix = suggestion(table.columns[0], is_numeric)
+        raise input_error(f"no column is a param of the model, not even `{table.columns[0]}`", fix, place)
 
     headers = [header for header in dict.fromkeys(table.columns) if header]
     errors: dict[int, str] = {}
@@ -82,7 +82,9 @@ def tabled(table: Table, is_numeric: Mapping[str, bool]) -> Cases:
 def crossed(parts: Sequence[Cases]) -> Cases:
     """Every combination of one case from each part. The last part changes fastest."""
     if (total := math.prod(len(part.items) for part in parts)) > MAX_CASES:
-        raise fault(f"{total:,} cases are over the limit of {MAX_CASES:,}", "split the sweep, or vary less")
+        raise input_error(
+            f"{total:,} cases are over the limit of {MAX_CASES:,}", "split the sweep, or vary less"
+        )
     items = [
         Case(
             {name: value for case in cases for name, value in case.params.items()},

@@ -8,7 +8,7 @@ from typing import Any
 
 from distributed import KilledWorker, as_completed
 
-from locdsl.errors import InputError, fault
+from locdsl.errors import InputError, input_error
 from locdsl.language.model import Model
 from locdsl.sweep.answer import Answer, Method, answer, failed
 from locdsl.sweep.cases import Value
@@ -48,13 +48,13 @@ def outcome(future: Any) -> Answer:
         raise
     except Exception as error:
         cause = f"the cluster failed: {str(error) or type(error).__name__}"
-        cure = "check that it runs, with locdsl on the scheduler and every worker; the same command resumes"
-        raise fault(cause, cure) from None
+        fix = "check that it runs, with locdsl on the scheduler and every worker; the same command resumes"
+        raise input_error(cause, fix) from None
 
 
 def _work(params: Mapping[str, Value], bundle: bytes, method: Method, version: str) -> Answer:
     if version != VERSION:
-        raise fault(f"a worker runs locdsl {VERSION}, not {version}", "install one version everywhere")
+        raise input_error(f"a worker runs locdsl {VERSION}, not {version}", "install one version everywhere")
     with _ONE_AT_A_TIME:
         return answer(_unpacked(bundle), params, method)
 

@@ -13,7 +13,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
@@ -51,8 +51,8 @@ def _remote_client(address: str) -> Any:
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
-        cure = "start `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786"
-        raise fault(f"no Dask scheduler answers at `{address}`", cure) from None
+        fix = "start `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786"
+        raise input_error(f"no Dask scheduler answers at `{address}`", fix) from None
 
 
 def _local_cluster(jobs: int) -> Any:

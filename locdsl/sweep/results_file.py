@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 from locdsl.files import whole_file
 from locdsl.report.csv_rows import write_rows
 from locdsl.sweep.answer import Answer
@@ -30,7 +30,7 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-class Ledger:
+class ResultsFile:
     """Cases with the same params share one key, and so one answer."""
 
     def __init__(self, path: Path, study: str, cases: Cases, answer_columns: Sequence[str]) -> None:
@@ -87,8 +87,8 @@ class Ledger:
         try:
             _write(self._path, "a", [self._row(position) for position in self.positions[key]])
         except OSError as error:
-            cure = "free some space: the same command then resumes"
-            raise fault(f"cannot save a row: {error.strerror}", cure, Place(str(self._path))) from None
+            fix = "free some space: the same command then resumes"
+            raise input_error(f"cannot save a row: {error.strerror}", fix, Place(str(self._path))) from None
 
     def _row(self, position: int) -> list[str]:
         key = self._keys[position]
@@ -117,7 +117,9 @@ class Ledger:
         return [dict(zip(header, row, strict=False)) for row in rows]
 
     def _refusal(self, cause: str) -> InputError:
-        return fault(f"`{self._path}` {cause}", "give --out another file, or delete this one to start afresh")
+        return input_error(
+            f"`{self._path}` {cause}", "give --out another file, or delete this one to start afresh"
+        )
 
 
 def _write(path: Path, mode: Literal["w", "a"], rows: Sequence[Sequence[str]]) -> None:

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, chain, islice
 
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 from locdsl.tables.cells import TEXT
 from locdsl.tables.encoding import open_text
 from locdsl.tables.grid import HEAD_ROWS, Row, to_sheet
 from locdsl.tables.numerals import is_number
 from locdsl.tables.sheet import Sheet
-from locdsl.tables.source import File, Options, check_size, too_large
+from locdsl.tables.source import File, ReadOptions, check_size, too_large
 
 MAX_LINE = 2_000_000
 
@@ -29,7 +29,7 @@ _RULE = re.compile(r"[-=+|: ]*(---|===)[-=+|: ]*\s*")
 _PADDED_QUOTE = re.compile(r'(?<=[^\s",;|]") +(?=[,;|\t]|$)')
 
 
-def read_delimited(file: File, options: Options) -> Sheet:
+def read_delimited(file: File, options: ReadOptions) -> Sheet:
     lines = _lines(file, options.encoding)
     head = list(islice(lines, HEAD_ROWS + min(options.header or 0, len(file.content))))
     separator = _named(options.separator, file.name)
@@ -59,8 +59,8 @@ def _named(separator: str | None, name: str) -> str | None:
         return None
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator, separator)
     if len(separator) != 1 or separator in '"\r\n':
-        cure = 'give one character, such as ";", or else "tab" or "space"'
-        raise fault(f"`{separator}` cannot be a separator", cure, Place(name))
+        fix = 'give one character, such as ";", or else "tab" or "space"'
+        raise input_error(f"`{separator}` cannot be a separator", fix, Place(name))
     return separator
 
 
@@ -77,7 +77,7 @@ def _guess_separator(lines: list[str]) -> str:
             for _, cells in _rows("", lines, separator):
                 rows.append(cells)
         except InputError:
-            # The sample may end inside quotes. A true fault is reported when the file is read.
+            # The sample may end inside quotes. A true error is reported when the file is read.
             pass
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if not widths:
@@ -118,5 +118,5 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
             cause = f"a cell is over {csv.field_size_limit():,} characters long, or its quote is never closed"
         else:
             cause = "a cell opens with a double quote, but does not end with one"
-        cure = 'close the quote, and write a quote inside the cell as ""'
-        raise fault(cause, cure, Place(name, row=number)) from None
+        fix = 'close the quote, and write a quote inside the cell as ""'
+        raise input_error(cause, fix, Place(name, row=number)) from None

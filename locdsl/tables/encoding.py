@@ -5,7 +5,7 @@ import io
 import re
 from typing import TextIO
 
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 from locdsl.tables.source import File
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -39,7 +39,7 @@ def open_text(file: File, encoding: str | None) -> TextIO:
     return io.TextIOWrapper(io.BytesIO(file.content), _encoding(file, encoding, _CLAUSE))
 
 
-def _encoding(file: File, declared: str | None, cure: str) -> str:
+def _encoding(file: File, declared: str | None, fix: str) -> str:
     content = file.content
     marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
     if declared is not None:
@@ -47,17 +47,17 @@ def _encoding(file: File, declared: str | None, cure: str) -> str:
             "a".encode(declared)
         except (LookupError, ValueError):
             known = 'name one such as "utf-8", "latin-1" or "windows-1252"'
-            raise fault(f"there is no encoding `{declared}`", known, Place(file.name)) from None
+            raise input_error(f"there is no encoding `{declared}`", known, Place(file.name)) from None
     if encoding := marked or declared or _wide_encoding(content):
         if (offset := _first_invalid(content, encoding)) is not None:
-            raise _undecodable(file, offset, f"the text is not valid {encoding.removesuffix('-sig')}", cure)
+            raise _undecodable(file, offset, f"the text is not valid {encoding.removesuffix('-sig')}", fix)
         return encoding
     if b"\0" in content:
-        raise fault("the file is not text", "save it as text, such as CSV", Place(file.name))
+        raise input_error("the file is not text", "save it as text, such as CSV", Place(file.name))
     if _first_invalid(content, "utf-8") is None:
         return "utf-8"
     if odd := _NOT_WESTERN.search(content):
-        raise _undecodable(file, odd.start(), "the text is neither all UTF-8 nor all Windows-1252", cure)
+        raise _undecodable(file, odd.start(), "the text is neither all UTF-8 nor all Windows-1252", fix)
     return "cp1252"
 
 
@@ -79,5 +79,5 @@ def _first_invalid(content: bytes, encoding: str) -> int | None:
     return None
 
 
-def _undecodable(file: File, offset: int, cause: str, cure: str) -> InputError:
-    return fault(cause, cure, Place(file.name, line=file.content.count(b"\n", 0, offset) + 1))
+def _undecodable(file: File, offset: int, cause: str, fix: str) -> InputError:
+    return input_error(cause, fix, Place(file.name, line=file.content.count(b"\n", 0, offset) + 1))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 from locdsl.tables.cells import Cells, cell_text
 from locdsl.tables.sheet import Sheet
 from locdsl.tables.source import MAX_FILE_BYTES, File, Frame, check_size, too_large
@@ -16,14 +16,14 @@ def read_frame(source: Frame) -> Sheet:
 
     name, frame = source.name, source.frame
     if not isinstance(frame, pd.DataFrame):
-        raise fault(f"the table is a {type(frame).__name__}", "give a pandas DataFrame", Place(name))
+        raise input_error(f"the table is a {type(frame).__name__}", "give a pandas DataFrame", Place(name))
     check_size(name, *frame.shape)
     columns = [(cell_text(header), _cells(values)) for header, values in _series(frame)]
     if getattr(frame, "active_geometry_name", None):
         points = _points(frame.geometry)
         columns = [column for column in columns if column[0] not in points] + list(points.items())
     if not columns:
-        raise fault("the table has no columns", "give it one for the ids, at least", Place(name))
+        raise input_error("the table has no columns", "give it one for the ids, at least", Place(name))
     headers, cells = zip(*columns, strict=True)
     return Sheet(name, headers, cells, np.arange(1, len(frame) + 1), point_is_usual=True)
 
@@ -33,7 +33,7 @@ def read_parquet(file: File) -> Sheet:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise fault("Parquet files need pyarrow", "run `pip install pyarrow`", place) from None
+        raise input_error("Parquet files need pyarrow", "run `pip install pyarrow`", place) from None
     try:
         parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
         about = parquet.metadata
@@ -48,7 +48,7 @@ def read_parquet(file: File) -> Sheet:
         raise
     except Exception:
         # Damage fails in Arrow, Thrift or pandas' metadata, with any kind of exception.
-        raise fault("the Parquet file is damaged", "write it again", place) from None
+        raise input_error("the Parquet file is damaged", "write it again", place) from None
     return read_frame(Frame(file.name, frame))
 
 
@@ -76,7 +76,7 @@ def _cells(values: Any) -> Cells:
 
 
 def _points(geometry: Any) -> dict[str, Cells]:
-    """`lat` and `lon` in degrees. What is not a point is named, and is a fault if it is used."""
+    """`lat` and `lon` in degrees. What is not a point is named, and is an error if it is used."""
     if geometry.crs is not None:
         geometry = geometry.to_crs(4326)
     shapes = list(geometry)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.tables.cells import tidy
 from locdsl.tables.encoding import open_text
 from locdsl.tables.sheet import Sheet
-from locdsl.tables.source import File, Options, check_size, too_large
+from locdsl.tables.source import File, ReadOptions, check_size, too_large
 
 # Parsed JSON takes up to 30 times the memory of its text.
 MAX_GEOJSON_BYTES = 50_000_000
@@ -17,7 +17,7 @@ _DEGREES = ("CRS84", "4326", "4258", "4269")
 _EXPORT = "export the layer as GeoJSON points in EPSG:4326"
 
 
-def read_geojson(file: File, options: Options) -> Sheet:
+def read_geojson(file: File, options: ReadOptions) -> Sheet:
     features = _features(file, options.encoding)
     records = [_record(file.name, row, feature) for row, feature in enumerate(features, 1)]
     names = dict.fromkeys(name for record in records for name in record)
@@ -35,13 +35,13 @@ def _features(file: File, encoding: str | None) -> list[Any]:
         document = json.load(open_text(file, encoding))
     except (ValueError, RecursionError) as error:
         line = getattr(error, "lineno", None)
-        raise fault("the file is not valid JSON", _EXPORT, Place(file.name, line)) from None
+        raise input_error("the file is not valid JSON", _EXPORT, Place(file.name, line)) from None
     match document:
         case {"crs": {"properties": {"name": str(system)}}} if not system.endswith(_DEGREES):
-            raise fault(f"the coordinates are in `{system}`, not in degrees", _EXPORT, place)
+            raise input_error(f"the coordinates are in `{system}`, not in degrees", _EXPORT, place)
         case {"features": [_, *_] as features}:
             return list(features)
-    raise fault("the file is not a GeoJSON FeatureCollection with features", _EXPORT, place)
+    raise input_error("the file is not a GeoJSON FeatureCollection with features", _EXPORT, place)
 
 
 def _record(name: str, row: int, feature: Any) -> dict[str, Any]:
@@ -51,12 +51,12 @@ def _record(name: str, row: int, feature: Any) -> dict[str, Any]:
         case {"geometry": {"type": "MultiPoint", "coordinates": [[lon, lat, *_]]}}:
             pass
         case {"geometry": {"type": str(shape)}}:
-            # Like any other junk, this is a fault only if the row's coordinates are used.
+            # Like any other junk, this is an error only if the row's coordinates are used.
             lon = lat = shape
         case dict():
             lon = lat = None
         case _:
-            raise fault("this is not a GeoJSON feature", _EXPORT, Place(name, row=row))
+            raise input_error("this is not a GeoJSON feature", _EXPORT, Place(name, row=row))
     properties = feature.get("properties")
     record = {"id": feature["id"]} if "id" in feature else {}
     record.update(properties if isinstance(properties, dict) else {})

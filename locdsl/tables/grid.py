@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.tables.cells import Cells, cell_text
 from locdsl.tables.numerals import is_number
 from locdsl.tables.sheet import Sheet
@@ -31,9 +31,9 @@ def to_sheet(
         check_size(name, 1, len(row[1]))
         head.append(row)
     if header is not None and (not head or head[0][0] != header):
-        raise fault(f"row {header} is blank, so it is not the header", "correct `header`", Place(name))
+        raise input_error(f"row {header} is blank, so it is not the header", "correct `header`", Place(name))
     if not head:
-        raise fault("the table is empty", "give it a header row, and a row for each item", Place(name))
+        raise input_error("the table is empty", "give it a header row, and a row for each item", Place(name))
 
     texts = [[cell_text(cell) for cell in cells] for _, cells in head]
     start = 0 if header is not None else _header_index(texts)

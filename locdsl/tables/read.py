@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.tables.cells import TEXT, cell_text
 from locdsl.tables.delimited import read_delimited
 from locdsl.tables.frames import read_frame, read_parquet
 from locdsl.tables.geojson import read_geojson
 from locdsl.tables.grid import Row, to_sheet
 from locdsl.tables.sheet import Sheet
-from locdsl.tables.source import File, Frame, Options
+from locdsl.tables.source import File, Frame, ReadOptions
 from locdsl.tables.table import Table
 from locdsl.tables.trimming import trim
 from locdsl.tables.workbook import read_workbook
@@ -28,13 +28,15 @@ _UNREAD = {
 }
 
 
-def read_table(source: File | Frame, options: Options | None = None) -> Table:
-    options = options or Options()
+def read_table(source: File | Frame, options: ReadOptions | None = None) -> Table:
+    options = options or ReadOptions()
     place = Place(source.name)
     if options.decimal not in (None, ".", ","):
-        raise fault(f"`{options.decimal}` is no decimal mark", 'write `decimal "."` or `decimal ","`', place)
+        raise input_error(
+            f"`{options.decimal}` is no decimal mark", 'write `decimal "."` or `decimal ","`', place
+        )
     if options.header is not None and options.header < 1:
-        raise fault(f"there is no row {options.header}", "rows count from 1", place)
+        raise input_error(f"there is no row {options.header}", "rows count from 1", place)
     sheet = read_frame(source) if isinstance(source, Frame) else _read_file(source, options)
     return Table.of(replace(sheet, decimal=options.decimal))
 
@@ -46,16 +48,16 @@ def inline_table(file: str, rows: Iterable[Row]) -> Table:
     return Table.of(replace(sheet, point_is_usual=True, inline=True))
 
 
-def _read_file(file: File, options: Options) -> Sheet:
+def _read_file(file: File, options: ReadOptions) -> Sheet:
     """The content tells the format, since a downloaded file's extension often does not."""
     content, name, place = file.content, file.name.lower(), Place(file.name)
-    for start, (what, cure) in _UNREAD.items():
+    for start, (what, fix) in _UNREAD.items():
         if content.startswith(start):
-            raise fault(f"the file is {what}, which cannot be read", cure, place)
+            raise input_error(f"the file is {what}, which cannot be read", fix, place)
     if content.startswith(b"PK\x03\x04"):
         return trim(read_workbook(file, options))
     if options.sheet is not None:
-        raise fault("only an .xlsx workbook has sheets", "remove `sheet`", place)
+        raise input_error("only an .xlsx workbook has sheets", "remove `sheet`", place)
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or name.endswith(".parquet")):
         return read_parquet(file)
     if _JSON.match(content[:1000]) or name.endswith("json"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from locdsl.errors import InputError, Place, fault, suggestion
+from locdsl.errors import InputError, Place, input_error, suggestion
 
 MAX_FILE_BYTES = 200_000_000
 MAX_CELLS = 30_000_000
@@ -14,7 +14,7 @@ MAX_COLUMNS = 50_000
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The clauses that may follow `from "path"`. What is None is worked out from the file."""
 
     sheet: str | None = None
@@ -44,7 +44,7 @@ def read_file(path: Path, place: Place | None = None) -> File:
     """`place` is where the path was written, if in a model."""
     try:
         if path.is_dir():
-            raise fault(f"`{path}` is a folder", "name a file inside it", place)
+            raise input_error(f"`{path}` is a folder", "name a file inside it", place)
         size = path.stat().st_size
         if size <= MAX_FILE_BYTES:
             with path.open("rb") as stream:
@@ -54,11 +54,13 @@ def read_file(path: Path, place: Place | None = None) -> File:
                 return File(str(path), content)
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*") if other.is_file())
-        cure = suggestion(path.name, beside) if beside else "check the path"
-        raise fault(f"there is no file `{path}`", cure, place) from None
+        fix = suggestion(path.name, beside) if beside else "check the path"
+        raise input_error(f"there is no file `{path}`", fix, place) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise fault(f"cannot read `{path}`: {reason}", "check the path and its permissions", place) from None
+        raise input_error(
+            f"cannot read `{path}`: {reason}", "check the path and its permissions", place
+        ) from None
     raise too_large(f"`{path}` is over the limit of {MAX_FILE_BYTES // 10**6} MB", place)
 
 
@@ -70,4 +72,4 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 
 def too_large(cause: str, place: Place | None) -> InputError:
-    return fault(cause, "save only the rows and columns that the model uses", place)
+    return input_error(cause, "save only the rows and columns that the model uses", place)

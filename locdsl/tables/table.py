@@ -10,12 +10,12 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.tables import numerals
 from locdsl.tables.cells import TEXT, Cells, as_text, tidy, written_text
 from locdsl.tables.sheet import SAMPLE, Sheet
 
-FAULTS_SHOWN = 5
+ERRORS_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +76,15 @@ class Table:
         return alike[0] if len(alike) == 1 else None
 
     def unknown(self, name: str, place: Place | None = None) -> InputError:
-        """The fault for a name that `find` does not know."""
-        cure = suggestion(name, filter(None, self.columns))
+        """The error for a name that `find` does not know."""
+        fix = suggestion(name, filter(None, self.columns))
         for cells in self.sheet.cells[:SAMPLE]:
             texts = [text.casefold() for text in as_text(cells[:20])]
             if name.casefold() in texts and not self.sheet.inline:
                 row = self.sheet.rows[texts.index(name.casefold())]
-                cure = f"if row {row} is the header, add `header {row}` after the file's name"
+                fix = f"if row {row} is the header, add `header {row}` after the file's name"
         where = "" if self.sheet.inline or place is None else f" in {self.name}"
-        return fault(f"no column `{name}`{where}", cure, place or Place(self.name))
+        return input_error(f"no column `{name}`{where}", fix, place or Place(self.name))
 
     def text(self, column: str | int, *, allow_blank: bool = False) -> list[str]:
         position = self._position(column)
@@ -94,13 +94,13 @@ class Table:
         texts = as_text(self._cells(position))
         if not allow_blank and "" in texts:
             blanks = [index for index, text in enumerate(texts) if not text]
-            raise self._faults(blanks, position, lambda _: _BLANK)
+            raise self._errors(blanks, position, lambda _: _BLANK)
         return texts
 
     def numbers(
         self, column: str | int, *, allow_infinite: bool = False, blank: float | None = None
     ) -> NDArray[np.float64]:
-        """A blank cell is a fault, unless `blank` gives its value."""
+        """A blank cell is an error, unless `blank` gives its value."""
         position = self._position(column)
         self._check_aligned()
         cells = self._cells(position)
@@ -123,7 +123,7 @@ class Table:
             values[wrong[empty]] = blank
             wrong = wrong[~empty]
         if wrong.size:
-            raise self._faults(wrong.tolist(), position, lambda i: _no_number(as_text(cells[[i]])[0], mark))
+            raise self._errors(wrong.tolist(), position, lambda i: _no_number(as_text(cells[[i]])[0], mark))
         return values
 
     def _position(self, column: str | int) -> int:
@@ -135,7 +135,7 @@ class Table:
         position, *repeats = self.sheet.positions[header]
         if repeats:
             cause = f"columns {position + 1} and {repeats[0] + 1} have the same header, `{header}`"
-            raise fault(cause, "rename one of them", Place(self.name))
+            raise input_error(cause, "rename one of them", Place(self.name))
         return position
 
     def _check_aligned(self) -> None:
@@ -143,7 +143,7 @@ class Table:
             rows = self.rows
             if ragged := np.flatnonzero(np.isin(rows, list(self.sheet.ragged))).tolist():
                 counts, width = self.sheet.ragged, len(self.columns)
-                raise self._faults(ragged, None, lambda index: _ragged(counts[rows[index]], width))
+                raise self._errors(ragged, None, lambda index: _ragged(counts[rows[index]], width))
 
     def _cells(self, position: int) -> Cells:
         cells: Cells = self.sheet.cells[position][self.selected]
@@ -159,7 +159,7 @@ class Table:
         if len(shown) == 2:
             later = max(map(texts.index, shown.values()))
             cause = f"the column has both decimal marks, in `{shown['.']}` and `{shown[',']}`"
-            raise self._faults([later], position, lambda _: (cause, "write every number with the same mark"))
+            raise self._errors([later], position, lambda _: (cause, "write every number with the same mark"))
         if shown or doubtful is None:
             return next(iter(shown), ".")
 
@@ -175,13 +175,13 @@ class Table:
             # 856 beside 1.234 looks like a count, even if coordinates were pasted in with decimal points.
             if mark != written or not any(text.isdigit() for text in column):
                 return mark
-        raise self._faults([doubtful], position, lambda _: _two_ways(texts[doubtful], sheet.inline))
+        raise self._errors([doubtful], position, lambda _: _two_ways(texts[doubtful], sheet.inline))
 
-    def _faults(
+    def _errors(
         self, indices: Sequence[int], position: int | None, explain: Callable[[int], tuple[str, str]]
     ) -> InputError:
         column = None if position is None else self.columns[position] or f"#{position + 1}"
-        found = [Diagnostic(*explain(index), self.place(index, column)) for index in indices[:FAULTS_SHOWN]]
+        found = [Diagnostic(*explain(index), self.place(index, column)) for index in indices[:ERRORS_SHOWN]]
         if more := len(indices) - len(found):
             found[-1] = replace(found[-1], cause=f"{found[-1].cause} (and {more:,} more in later rows)")
         return InputError(*found)

@@ -9,11 +9,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.tables.cells import cell_text, tidy
 from locdsl.tables.grid import HEAD_ROWS, Row, to_sheet
 from locdsl.tables.sheet import Sheet
-from locdsl.tables.source import MAX_FILE_BYTES, File, Options, check_size, too_large
+from locdsl.tables.source import MAX_FILE_BYTES, File, ReadOptions, check_size, too_large
 
 # Sheets and their strings are streamed. The other XML is held as a tree, many times its own size.
 MAX_TREE_BYTES = 20_000_000
@@ -32,7 +32,7 @@ class _Code(int):
         return self.text
 
 
-def read_workbook(file: File, options: Options) -> Sheet:
+def read_workbook(file: File, options: ReadOptions) -> Sheet:
     import openpyxl
 
     try:
@@ -48,7 +48,7 @@ def read_workbook(file: File, options: Options) -> Sheet:
     except Exception:
         # A damaged workbook fails in openpyxl, zipfile or the XML parser, with any kind of exception.
         cause = "the file is damaged, or is not an .xlsx workbook"
-        raise fault(cause, "open it, and save it again as .xlsx or CSV", Place(file.name)) from None
+        raise input_error(cause, "open it, and save it again as .xlsx or CSV", Place(file.name)) from None
 
 
 def _check_unpacked_size(file: File) -> None:
@@ -71,7 +71,9 @@ def _choose(name: str, pages: list[Any], wanted: str | None) -> tuple[Any, tuple
         for page in pages:
             if tidy(page.title).casefold() == tidy(wanted).casefold():
                 return page, ()
-        raise fault(f"no sheet `{wanted}`", suggestion(wanted, [page.title for page in pages]), Place(name))
+        raise input_error(
+            f"no sheet `{wanted}`", suggestion(wanted, [page.title for page in pages]), Place(name)
+        )
 
     visible = [page for page in pages if page.sheet_state == "visible"] or pages
     widths = [_width(name, page) for page in visible]
@@ -81,8 +83,8 @@ def _choose(name: str, pages: list[Any], wanted: str | None) -> tuple[Any, tuple
     if not others or not least:
         return first, ()
     cause = f"read the sheet `{first.title}`, the first of {len(others) + 1} with a table"
-    cure = f'to read another, add `sheet "{others[0].title}"` after the file\'s name'
-    return first, (Diagnostic(cause, cure, Place(name), "note"),)
+    fix = f'to read another, add `sheet "{others[0].title}"` after the file\'s name'
+    return first, (Diagnostic(cause, fix, Place(name), "note"),)
 
 
 def _width(name: str, page: Any) -> int:

@@ -7,12 +7,12 @@ import pytest
 
 from locdsl.errors import InputError
 from locdsl.tables.read import read_table
-from locdsl.tables.source import File, Options
+from locdsl.tables.source import File, ReadOptions
 
 
 def table(content, name="t.csv", **options):
     return read_table(
-        File(name, content.encode() if isinstance(content, str) else content), Options(**options)
+        File(name, content.encode() if isinstance(content, str) else content), ReadOptions(**options)
     )
 
 

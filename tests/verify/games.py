@@ -4,7 +4,7 @@ from pathlib import Path
 
 import locdsl
 from locdsl.game.model import as_mixed
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 
 MODELS = Path(__file__).parents[2] / "models"
 FOUR_NODES = MODELS / "pelegrin" / "four-nodes.loc"
@@ -24,7 +24,7 @@ def claim(status="pure", **sites):
 
 
 def position(game, firm, *sites):
-    return Position(Ledger(game), firm, as_mixed(sites))
+    return Position(Accounts(game), firm, as_mixed(sites))
 
 
 def refutations(report):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import locdsl
 from locdsl.game.model import Demand, Family, as_mixed
-from locdsl_verify.arithmetic.accounts import Ledger
-from locdsl_verify.arithmetic.profit import NEGLIGIBLE, Curves
+from locdsl_verify.arithmetic.accounts import Accounts
+from locdsl_verify.arithmetic.profit import NEGLIGIBLE, DemandCurves
 from locdsl_verify.limits import UndecidedError
 from tests.references import FOUR_NODE_TABLE, TWO_ENTRANTS, TWO_ENTRANTS_PROFITS
 from tests.verify.games import FOUR_NODES, position
@@ -20,7 +20,7 @@ def profits(game, *profile):
 
 
 def curves(family, alpha, beta, max_price=np.inf):
-    return Curves(Demand(*(np.array([value]) for value in (family, alpha, beta, max_price))))
+    return DemandCurves(Demand(*(np.array([value]) for value in (family, alpha, beta, max_price))))
 
 
 def profit(curve, cost, rival, side):
@@ -30,7 +30,7 @@ def profit(curve, cost, rival, side):
 @pytest.mark.parametrize(("nodes", "row"), FOUR_NODE_TABLE.items())
 def test_four_node_table(nodes, row):
     game, profile = locdsl.load(FOUR_NODES), tuple((node - 1,) for node in nodes)
-    found = [Ledger(game).social_cost(as_mixed(profile)), *profits(game, *profile)]
+    found = [Accounts(game).social_cost(as_mixed(profile)), *profits(game, *profile)]
     assert found == pytest.approx(row, rel=1e-12)
 
 

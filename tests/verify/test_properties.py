@@ -11,7 +11,7 @@ import locdsl
 from locdsl.api.verifying import SOLVER
 from locdsl.game.model import PURE_TOLERANCE
 from locdsl.response.responder import EngineName
-from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.limits import Deadline
 from locdsl_verify.proofs.census import Census
@@ -65,7 +65,7 @@ def test_convex_costs_are_outside_that_property_and_break_it(monkeypatch):
 @given(generators.models())
 def test_the_census_equals_a_plain_search(text):
     game = locdsl.loads(text)
-    ledger, choices = Ledger(game), [every_choice(firm) for firm in game.firms]
+    accounts, choices = Accounts(game), [every_choice(firm) for firm in game.firms]
 
     def is_content(firm):
         best = max(choices[firm.index], key=lambda sites: firm.gain(sites, 0))
@@ -75,9 +75,9 @@ def test_the_census_equals_a_plain_search(text):
     truth = {
         each for each in profiles if all(is_content(position(game, firm, *each)) for firm in range(len(each)))
     }
-    least = min(ledger.social_cost(tuple(((sites, 1.0),) for sites in each)) for each in profiles)
-    assert set(Census(ledger).equilibria(PURE_TOLERANCE)) == truth
-    assert Census(ledger).least_social_cost()[0] == pytest.approx(least, rel=1e-12, abs=0)
+    least = min(accounts.social_cost(tuple(((sites, 1.0),) for sites in each)) for each in profiles)
+    assert set(Census(accounts).equilibria(PURE_TOLERANCE)) == truth
+    assert Census(accounts).least_social_cost()[0] == pytest.approx(least, rel=1e-12, abs=0)
 
 
 def outcomes(model, solver):
@@ -97,10 +97,10 @@ def test_they_catch_a_faulty_solver():
         dearer = replace(first.markets, price=tuple(price and price * 1.01 for price in first.markets.price))
         return replace(result, equilibria=(replace(first, markets=dearer),))
 
-    faulty = replace(
+    invalid = replace(
         SOLVER,
         solve=solve,
         prove=lambda *_: None,
         best_response=lambda game, firm, profile, *_: profile[firm][0][0],
     )
-    assert list(outcomes(FOUR_NODES, faulty).values())[:5] == ["refuted"] * 5
+    assert list(outcomes(FOUR_NODES, invalid).values())[:5] == ["refuted"] * 5

@@ -1,4 +1,4 @@
-"""Builds a Game from a model's statements. Each step runs if what it needs is sound, to find every fault."""
+"""Builds a Game from a model's statements. Each step runs if what it needs is sound, to find every error."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 
 from locdsl import limits
-from locdsl.errors import Place, fault, suggestion
+from locdsl.errors import Place, input_error, suggestion
 from locdsl.game.model import Game
 from locdsl.language.building.assembly import assemble
 from locdsl.language.building.boundedness import check_bounded
@@ -21,7 +21,7 @@ from locdsl.language.data.distances.matrix import from_long_matrix, from_wide_ma
 from locdsl.language.data.distances.network import from_network
 from locdsl.language.data.selection import filtered, select
 from locdsl.language.data.store import Store, given_table
-from locdsl.language.error_list import Faults, already_reported
+from locdsl.language.error_list import ErrorList, already_reported
 from locdsl.language.expressions.params import evaluate_params, recorded
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
@@ -43,48 +43,48 @@ class Builder:
         params: Mapping[str, object],
         tables: Mapping[str, object],
     ) -> None:
-        self._faults = Faults()
+        self._errors = ErrorList()
         self._place, self._store, self._given = Place(file), store, tables
         self._outline = outline
-        outline.check(file, "markets" in tables, self._faults)
-        self._scope = Scope(evaluate_params(outline.params, params, file, self._faults), [])
+        outline.check(file, "markets" in tables, self._errors)
+        self._scope = Scope(evaluate_params(outline.params, params, file, self._errors), [])
         for role in tables:
             if role not in _ROLES:
-                self._faults.add(
+                self._errors.add(
                     f"no table {code(str(role))} can be given", suggestion(str(role), _ROLES), None
                 )
 
     def game(self, every_claim: bool) -> Game:
-        outline, faults, scope = self._outline, self._faults, self._scope
-        markets = faults.attempt(self._markets)
-        sites = faults.attempt(self._sites, markets)
-        links = faults.attempt(self._links)
+        outline, errors, scope = self._outline, self._errors, self._scope
+        markets = errors.attempt(self._markets)
+        sites = errors.attempt(self._sites, markets)
+        links = errors.attempt(self._links)
         curves = None
         if markets is None:
             for demand in outline.demands:
-                faults.attempt(check_arguments, demand)
+                errors.attempt(check_arguments, demand)
         elif outline.demands:
-            curves = faults.attempt(build_curves, outline.demands, markets, scope)
-        if markets is None or sites is None or not faults.attempt(self._fits, markets, sites):
+            curves = errors.attempt(build_curves, outline.demands, markets, scope)
+        if markets is None or sites is None or not errors.attempt(self._fits, markets, sites):
             for firm in outline.firms.values():
-                faults.attempt(lines_of, firm)
-            raise faults.error()
+                errors.attempt(lines_of, firm)
+            raise errors.error()
 
-        distances = faults.attempt(self._distances, markets, sites, links)
+        distances = errors.attempt(self._distances, markets, sites, links)
         index = SiteIndex(sites.ids, sites.labels, scope.params)
         built = {
-            name: faults.attempt(build_firm, firm, markets, sites, index, scope)
+            name: errors.attempt(build_firm, firm, markets, sites, index, scope)
             for name, firm in outline.firms.items()
         }
         plans = [plan for plan in built.values() if plan]
         firms = {name: plan.as_firm() if plan else None for name, plan in built.items()}
         placements = [one for start in outline.starts for one in start.profile.placements]
-        start = faults.attempt(partial_profile, placements, firms, index)
-        claims = faults.attempt(expectations, outline.expects, firms, index, scope, every_claim)
+        start = errors.attempt(partial_profile, placements, firms, index)
+        claims = errors.attempt(expectations, outline.expects, firms, index, scope, every_claim)
         if not (outline.distance and distances and curves and len(plans) == len(built) > 0):
-            raise faults.error()
-        faults.attempt(check_bounded, plans, curves, distances, scope.between(markets, sites))
-        faults.stop_if_any()
+            raise errors.error()
+        errors.attempt(check_bounded, plans, curves, distances, scope.between(markets, sites))
+        errors.stop_if_any()
 
         notes = (
             *markets.notes,
@@ -122,8 +122,8 @@ class Builder:
         statement = self._outline.distance
         if statement is None or statement.table is None:
             if statement and "distance" in self._given:
-                cure = "use `distance network(…)` or `distance matrix`, or give no such table"
-                raise fault(f"`distance {statement.metric}` reads no table", cure, statement.place)
+                fix = "use `distance network(…)` or `distance matrix`, or give no such table"
+                raise input_error(f"`distance {statement.metric}` reads no table", fix, statement.place)
             return None
         table = self._table("distance", statement)
         return self._store.kept(
@@ -167,7 +167,7 @@ class Builder:
             cause = (
                 f"{firms:,} firms × {places:,} places is over the limit of {limits.FIRM_PLACE_PAIRS:,} pairs"
             )
-            raise fault(cause, "keep fewer firms, markets or sites", self._place)
+            raise input_error(cause, "keep fewer firms, markets or sites", self._place)
         return True
 
     def _distances(self, markets: Rows, sites: Rows, links: Rows | None) -> Distances:

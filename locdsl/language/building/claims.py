@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from locdsl.errors import Diagnostic, fault
+from locdsl.errors import Diagnostic, input_error
 from locdsl.game import model
 from locdsl.language.building.profile import SiteIndex, firm_position, whole_profile
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.evaluation import amount, number, whole_number
 from locdsl.language.expressions.scope import Scope
 from locdsl.language.parsing import syntax
@@ -22,11 +22,11 @@ def expectations(
     scope: Scope,
     every_claim: bool,
 ) -> tuple[model.Expectation, ...]:
-    faults = Faults()
-    found = [faults.attempt(_expectation, claim, firms, index, scope) for claim in claims]
+    errors = ErrorList()
+    found = [errors.attempt(_expectation, claim, firms, index, scope) for claim in claims]
     if every_claim:
-        faults.stop_if_any()
-    elif unfit := faults.error().diagnostics:
+        errors.stop_if_any()
+    elif unfit := errors.error().diagnostics:
         lines = counted(found.count(None), "`expect` line does", "`expect` lines do")
         cause = f"{lines} not fit the params or tables given, and will not be checked: {unfit[0].cause}"
         scope.notes.append(Diagnostic(cause, place=unfit[0].place, severity="note"))
@@ -45,7 +45,7 @@ def _expectation(
             value = number(claim.value, scope)
             within = amount(claim.within, scope, "`within`") if claim.within else None
             if math.isinf(value) or within == math.inf:
-                raise fault("a claim needs finite numbers", "replace `inf`", claim.place)
+                raise input_error("a claim needs finite numbers", "replace `inf`", claim.place)
             firm = firm_position(claim.firm, firms) if claim.firm else None
             at = whole_profile(claim.profile, firms, index) if claim.profile else None
             return model.ExpectValue(claim.place, value, within, firm, at)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.game.model import Demand, Family, Floats, Indices, Mask
 from locdsl.language.data.selection import what_names_hold
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.evaluation import condition, numbers, refuse
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
@@ -26,7 +26,7 @@ FAMILIES = {family.name.lower(): family for family in Family}
 _LARGEST_REVENUE = 1e300
 
 
-class Curves(NamedTuple):
+class MatchedDemand(NamedTuple):
     demand: Demand
     statements: Sequence[syntax.Demand]
     matched: Indices
@@ -38,60 +38,62 @@ class Curves(NamedTuple):
 def check_arguments(statement: syntax.Demand) -> Family:
     name = statement.family.text
     if name not in FAMILIES:
-        raise fault(f"no demand family {code(name)}", suggestion(name, FAMILIES), statement.family.place)
-    family, faults = FAMILIES[name], Faults()
+        raise input_error(
+            f"no demand family {code(name)}", suggestion(name, FAMILIES), statement.family.place
+        )
+    family, errors = FAMILIES[name], ErrorList()
     known = ("alpha", "max_price" if family is Family.INELASTIC else "beta")
-    given = once(((one.name.text, one) for one in statement.arguments), "the argument", faults)
+    given = once(((one.name.text, one) for one in statement.arguments), "the argument", errors)
     strangers = [one.name for one in given.values() if one.name.text not in known]
     for word in strangers:
-        faults.add(
+        errors.add(
             f"{name} demand has no argument {code(word.text)}", suggestion(word.text, known), word.place
         )
     for argument in known:
         if argument not in given and argument != "max_price" and not strangers:
-            cure = f"write `{name}({known[0]} = …, {known[1]} = …)`"
-            faults.add(f"{name} demand needs `{argument}`", cure, statement.family.place)
-    faults.stop_if_any()
+            fix = f"write `{name}({known[0]} = …, {known[1]} = …)`"
+            errors.add(f"{name} demand needs `{argument}`", fix, statement.family.place)
+    errors.stop_if_any()
     return family
 
 
-def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scope) -> Curves:
-    scope, faults, count = scope.over("market", markets), Faults(), len(markets)
+def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scope) -> MatchedDemand:
+    scope, errors, count = scope.over("market", markets), ErrorList(), len(markets)
     demand = Demand(np.zeros(count, np.int8), np.zeros(count), np.zeros(count), np.full(count, np.inf))
     matched = np.zeros(count, dtype=np.intp)
     unmatched = np.ones(count, dtype=bool)
     for position, statement in enumerate(statements):
         matches = unmatched
         if statement.where:
-            found = faults.attempt(condition, statement.where.condition, scope, unmatched)
+            found = errors.attempt(condition, statement.where.condition, scope, unmatched)
             if found is None:
                 # Nobody knows which markets are left, so from here on only names are checked.
                 found = unmatched = np.zeros(count, dtype=bool)
             matches = found
         unmatched = unmatched & ~matches
         matched[matches] = position
-        faults.attempt(_apply, statement, scope, matches, demand)
+        errors.attempt(_apply, statement, scope, matches, demand)
     for before, after in pairwise(statements):
         if before.where is None:
             cause = f"no market gets this `demand`, since the one on line {before.place.line} takes them all"
             scope.notes.append(Diagnostic(cause, "put the one with no `where` last", after.place, "warning"))
     if unmatched.any():
-        faults.take(_unmatched(statements, markets, scope, unmatched).diagnostics)
-    faults.stop_if_any()
-    return Curves(demand, statements, matched)
+        errors.take(_unmatched(statements, markets, scope, unmatched).diagnostics)
+    errors.stop_if_any()
+    return MatchedDemand(demand, statements, matched)
 
 
 def _apply(statement: syntax.Demand, scope: Scope, matches: Mask, demand: Demand) -> None:
-    faults = Faults()
-    family = faults.attempt(check_arguments, statement)
+    errors = ErrorList()
+    family = errors.attempt(check_arguments, statement)
     values: dict[str, Floats | None] = {}
     for argument in statement.arguments:
-        values[argument.name.text] = faults.attempt(
+        values[argument.name.text] = errors.attempt(
             _argument, argument, replace(scope, arguments=values), matches
         )
     if family is None:
-        raise faults.error()
-    faults.stop_if_any()
+        raise errors.error()
+    errors.stop_if_any()
 
     demand.family[matches] = family
     for name, column in values.items():
@@ -113,12 +115,12 @@ def _apply(statement: syntax.Demand, scope: Scope, matches: Mask, demand: Demand
 
 def _argument(argument: syntax.Argument, scope: Scope, matches: Mask) -> Floats:
     name, values = argument.name.text, numbers(argument.value, scope, matches) + 0.0
-    cure = "make it 0 or more, or leave the market out with `where`"
+    fix = "make it 0 or more, or leave the market out with `where`"
     refuse(
         values < 0,
         values,
         f"demand's `{name}` is {{}}, but it cannot be negative",
-        cure,
+        fix,
         argument.value,
         scope,
     )
@@ -136,4 +138,4 @@ def _unmatched(
     cause = f"{counted(len(left), 'market matches', 'markets match')} no `demand` statement: {names}"
     last = statements[-1].where or statements[-1]
     held = what_names_hold(last, Rows(markets.table.take(left)), scope)
-    return fault(cause, f"widen a `where`, or add a last `demand` with none{held}", last.place)
+    return input_error(cause, f"widen a `where`, or add a last `demand` with none{held}", last.place)

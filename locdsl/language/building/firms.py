@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.game.model import BUDGET_SLACK, Firm, Floats, Mask
 from locdsl.language.building.profile import SiteIndex
 from locdsl.language.building.transport import Transport
 from locdsl.language.data.selection import leaves_nothing
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.binding import Binder, Kind
 from locdsl.language.expressions.evaluation import amount, condition, numbers, refuse, whole_number
 from locdsl.language.expressions.rows import Rows
@@ -53,23 +53,23 @@ class FirmPlan:
 
 
 def lines_of(firm: syntax.Firm) -> dict[str, syntax.Setting | syntax.Existing]:
-    faults = Faults()
+    errors = ErrorList()
     named = ((line.name if isinstance(line, syntax.Setting) else "existing", line) for line in firm.settings)
-    lines = once(named, "the line", faults)
+    lines = once(named, "the line", errors)
     if not firm.name.text:
-        faults.add("a firm's name cannot be blank", "give it a name", firm.name.place)
+        errors.add("a firm's name cannot be blank", "give it a name", firm.name.place)
     if "facilities" not in lines:
-        cure = "add a line such as `facilities 2`; a firm that only runs `existing` sites has `facilities 0`"
-        faults.add(
-            f"firm {code(firm.name.text)} does not say how many `facilities` it opens", cure, firm.name.place
+        fix = "add a line such as `facilities 2`; a firm that only runs `existing` sites has `facilities 0`"
+        errors.add(
+            f"firm {code(firm.name.text)} does not say how many `facilities` it opens", fix, firm.name.place
         )
-    faults.stop_if_any()
+    errors.stop_if_any()
     return lines
 
 
 def build_firm(firm: syntax.Firm, markets: Rows, sites: Rows, index: SiteIndex, scope: Scope) -> FirmPlan:
-    faults, count, at_site = Faults(), len(sites), scope.over("site", sites)
-    faults.attempt(lines_of, firm)
+    errors, count, at_site = ErrorList(), len(sites), scope.over("site", sites)
+    errors.attempt(lines_of, firm)
     lines = {line.name: line for line in firm.settings if isinstance(line, syntax.Setting)}
     plan = FirmPlan(
         firm.name.text,
@@ -83,17 +83,17 @@ def build_firm(firm: syntax.Firm, markets: Rows, sites: Rows, index: SiteIndex, 
     )
     for existing in firm.settings:
         if isinstance(existing, syntax.Existing):
-            with faults.caught():
+            with errors.caught():
                 plan.existing[list(index.positions(existing.sites.words))] = True
     if line := lines.get("sites"):
-        # If the condition is faulty, the costs are checked for their names only.
+        # If the condition is invalid, the costs are checked for their names only.
         plan.allowed[:] = False
-        with faults.caught():
+        with errors.caught():
             plan.allowed = condition(line.value, at_site, ~plan.existing)
     plan.allowed &= ~plan.existing
 
     for name, line in lines.items():
-        with faults.caught():
+        with errors.caught():
             if name == "facilities":
                 plan.facilities, plan.at_most = whole_number(line.value, scope, "`facilities`"), line.at_most
             elif name == "budget":
@@ -105,7 +105,7 @@ def build_firm(firm: syntax.Firm, markets: Rows, sites: Rows, index: SiteIndex, 
             elif name == "transport":
                 binder = Binder(scope.between(markets, sites))
                 plan.transport = Transport(binder.bind(line.value, Kind.NUMBER), binder.columns)
-    faults.stop_if_any()
+    errors.stop_if_any()
 
     if "sites" in lines and plan.facilities and not plan.allowed.any() and not plan.existing.any():
         nothing = leaves_nothing(lines["sites"], sites, "site", at_site)
@@ -118,12 +118,12 @@ def build_firm(firm: syntax.Firm, markets: Rows, sites: Rows, index: SiteIndex, 
 
 def _cost(line: syntax.Setting, scope: Scope, used: Mask) -> Floats:
     costs = numbers(line.value, scope, used) + 0.0
-    cure = "give it a finite value, or bar the site with `sites where`"
+    fix = "give it a finite value, or bar the site with `sites where`"
     refuse(
         np.abs(costs) > 1e300,
         costs,
         f"the {line.name} cost is {{}}, which is too large",
-        cure,
+        fix,
         line.value,
         scope,
     )
@@ -142,12 +142,10 @@ def _check_feasible(plan: FirmPlan) -> None:
     if plan.facilities > available:
         besides = ", besides those that it already runs" if plan.existing.any() else ""
         cause = f"{must}, but has only {counted(available, 'allowed site')}{besides}"
-        cure = "ask for fewer, write `facilities at most`, or allow more sites"
-        raise fault(cause, cure, plan.places["facilities"])
+        fix = "ask for fewer, write `facilities at most`, or allow more sites"
+        raise input_error(cause, fix, plan.places["facilities"])
     cheapest = np.sort(plan.opening[plan.allowed])[: plan.facilities]
     if not plan.affords(cheapest):
         cause = f"{must}, but no choice meets its budget of {figure(plan.budget)}"
-        cure = (
-            f"the cheapest choice costs {figure(cheapest.sum())}; allow that, or write `facilities at most`"
-        )
-        raise fault(cause, cure, plan.places["budget"])
+        fix = f"the cheapest choice costs {figure(cheapest.sum())}; allow that, or write `facilities at most`"
+        raise input_error(cause, fix, plan.places["budget"])

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from locdsl.errors import InputError, Place, fault, suggestion
+from locdsl.errors import InputError, Place, input_error, suggestion
 from locdsl.game.choices import is_affordable, opening_costs
 from locdsl.game.model import Firm, Game, Profile, Sites
-from locdsl.language.error_list import Faults, already_reported, capped
+from locdsl.language.error_list import ErrorList, already_reported, capped
 from locdsl.language.expressions.scope import Params
 from locdsl.language.ids import as_typed, id_suggestion
 from locdsl.language.parsing import syntax
@@ -28,17 +28,17 @@ class SiteIndex:
         self._positions = {one: position for position, one in enumerate(ids)}
 
     def positions(self, words: Iterable[syntax.Word]) -> Sites:
-        faults, found = Faults(), set()
+        errors, found = ErrorList(), set()
         for word in words:
-            with faults.caught():
+            with errors.caught():
                 position = self._position(word)
                 if position in found:
-                    raise fault(f"site {code(word.text)} is listed twice", "list it once", _place(word))
+                    raise input_error(f"site {code(word.text)} is listed twice", "list it once", _place(word))
                 found.add(position)
             # Each suggestion is a search of every id.
-            if faults.is_full:
+            if errors.is_full:
                 break
-        faults.stop_if_any()
+        errors.stop_if_any()
         return tuple(sorted(found))
 
     def _position(self, word: syntax.Word) -> int:
@@ -50,16 +50,18 @@ class SiteIndex:
         if text in self._positions:
             return self._positions[text]
         if text in self._labels:
-            cure = f"that is a label; write its id, {code(self.ids[self._labels.index(text)])}"
+            fix = f"that is a label; write its id, {code(self.ids[self._labels.index(text)])}"
         else:
-            cure = id_suggestion(text, self._positions)
-        raise fault(f"no candidate site has the id {code(text)}", cure, _place(word))
+            fix = id_suggestion(text, self._positions)
+        raise input_error(f"no candidate site has the id {code(text)}", fix, _place(word))
 
 
 def resolve_profile(game: Game, chosen: Mapping[str, Iterable[object]]) -> Profile:
     """The profile in which each firm opens the sites with these ids."""
     if not isinstance(chosen, Mapping):
-        raise fault("a profile maps each firm's name to the ids of its sites", 'write it as {"A": ["id"]}')
+        raise input_error(
+            "a profile maps each firm's name to the ids of its sites", 'write it as {"A": ["id"]}'
+        )
     placements = []
     for name, ids in chosen.items():
         listed = ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
@@ -75,57 +77,57 @@ def resolve_profile(game: Game, chosen: Mapping[str, Iterable[object]]) -> Profi
 
 
 def whole_profile(profile: syntax.Profile, firms: Mapping[str, Firm | None], index: SiteIndex) -> Profile:
-    """None stands for a firm whose own fault has been reported."""
+    """None stands for a firm whose own error has been reported."""
     chosen = partial_profile(profile.placements, firms, index)
-    faults = Faults()
+    errors = ErrorList()
     for position, firm in enumerate(firms.values()):
         if firm and firm.facilities and position not in chosen:
-            cure = "give every firm's new sites" + ("; an empty list opens none" if firm.at_most else "")
-            faults.add(f"the sites of firm {code(firm.name)} are not given", cure, _place(profile))
-    faults.stop_if_any()
+            fix = "give every firm's new sites" + ("; an empty list opens none" if firm.at_most else "")
+            errors.add(f"the sites of firm {code(firm.name)} are not given", fix, _place(profile))
+    errors.stop_if_any()
     return tuple(chosen.get(position, ()) for position in range(len(firms)))
 
 
 def partial_profile(
     placements: Iterable[syntax.Placement], firms: Mapping[str, Firm | None], index: SiteIndex
 ) -> dict[int, Sites]:
-    faults = Faults()
+    errors = ErrorList()
     chosen: dict[int, Sites] = {}
     for placement in placements:
-        with faults.caught():
+        with errors.caught():
             name = placement.firm
             if (position := firm_position(name, firms)) in chosen:
-                raise fault(f"firm {code(name.text)} is given twice", "keep only one", _place(name))
+                raise input_error(f"firm {code(name.text)} is given twice", "keep only one", _place(name))
             chosen[position] = index.positions(placement.sites.words)
             if firm := firms[name.text]:
                 _check_choice(firm, chosen[position], index.ids, _place(placement.sites))
-    faults.stop_if_any()
+    errors.stop_if_any()
     return chosen
 
 
 def firm_position(name: syntax.Word, firms: Mapping[str, Firm | None]) -> int:
     if name.text not in firms:
-        raise fault(f"no firm {code(name.text)}", suggestion(name.text, firms), _place(name))
+        raise input_error(f"no firm {code(name.text)}", suggestion(name.text, firms), _place(name))
     return list(firms).index(name.text)
 
 
 def _check_choice(firm: Firm, sites: Sites, ids: Sequence[str], place: Place | None) -> None:
     who = f"firm {code(firm.name)}"
     if running := set(firm.existing.tolist()).intersection(sites):
-        raise fault(f"{who} already runs {code(ids[min(running)])}", "list only its new sites", place)
+        raise input_error(f"{who} already runs {code(ids[min(running)])}", "list only its new sites", place)
     if len(sites) > firm.facilities or (len(sites) < firm.facilities and not firm.at_most):
         opens = "at most " * firm.at_most + counted(firm.facilities, "new site")
-        raise fault(f"{who} opens {opens}, not {len(sites)}", f"list {opens}", place)
+        raise input_error(f"{who} opens {opens}, not {len(sites)}", f"list {opens}", place)
     if not is_affordable(firm, sites):
         cost, budget = figure(math.fsum(opening_costs(firm, sites))), f"{firm.spending_limit:.11g}"
-        raise fault(
+        raise input_error(
             f"these sites cost {cost} to open, but {who} has a budget of {budget}",
             "choose cheaper ones",
             place,
         )
     if barred := set(sites).difference(firm.allowed.tolist()):
-        cure = "choose a site that its `sites where` and its budget allow"
-        raise fault(f"{who} may not open at {code(ids[min(barred)])}", cure, place)
+        fix = "choose a site that its `sites where` and its budget allow"
+        raise input_error(f"{who} may not open at {code(ids[min(barred)])}", fix, place)
 
 
 def _place(node: syntax.Node) -> Place | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.errors import fault
+from locdsl.errors import input_error
 from locdsl.game.model import Floats, Indices, Mask
 from locdsl.language.building.firms import FirmPlan
 from locdsl.language.building.transport import block_frame
@@ -99,4 +99,4 @@ def _checked_costs(plan: FirmPlan, distance: Floats, block: slice, sites: Indice
         f"production {figure(production)} plus transport {figure(carriage)}"
     )
     place = plan.places["production" if production < 0 else "transport"]
-    raise fault(cause, "make production plus transport 0 or more everywhere", place)
+    raise input_error(cause, "make production plus transport 0 or more everywhere", place)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from locdsl import limits
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 
 _BLOCK_CELLS = 1 << 16
 _CELLS_WORTH_THREADS = 1 << 22
@@ -37,4 +37,6 @@ def check_size(markets: int, sites: int, place: Place) -> None:
 def too_many_pairs(markets: int, sites: int, why: str, place: Place) -> InputError:
     size = f"{8 * markets * sites / 1e9:,.1f} GB"
     cause = f"{markets:,} markets × {sites:,} sites need {size} for their distances, which is {why}"
-    return fault(cause, "keep fewer sites, as in `candidates from markets top 1000 by population`", place)
+    return input_error(
+        cause, "keep fewer sites, as in `candidates from markets top 1000 by population`", place
+    )

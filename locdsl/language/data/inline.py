@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, fault
-from locdsl.language.error_list import Faults
+from locdsl.errors import Diagnostic, InputError, input_error
+from locdsl.language.error_list import ErrorList
 from locdsl.language.parsing.source import Source
 from locdsl.language.parsing.syntax import Inline
 from locdsl.language.parsing.syntax_errors import curly_quote
@@ -30,11 +30,11 @@ class _Cell(NamedTuple):
 def read_inline(source: Source, inline: Inline) -> Table:
     if inline.text.count(",") + inline.text.count("\n") > limits.INLINE_CELLS:
         cause = f"this table is over the limit of {limits.INLINE_CELLS:,} cells"
-        raise fault(cause, 'move it to a file, and write `from "table.csv"`', inline.place)
-    faults = Faults()
+        raise input_error(cause, 'move it to a file, and write `from "table.csv"`', inline.place)
+    errors = ErrorList()
     rows: list[tuple[int, list[str]]] = []
     for line, start, end in _lines(inline):
-        with faults.caught():
+        with errors.caught():
             cells = _cells(source, start, end)
             texts = [cell.text for cell in cells]
             if not any(texts):
@@ -42,17 +42,17 @@ def read_inline(source: Source, inline: Inline) -> Table:
             width = len(rows[0][1]) if rows else len(texts) - (texts[-1] == "")
             if len(texts) < width or any(texts[width:]):
                 cause = f"this row has {counted(len(texts), 'cell')}, but the header has {width}"
-                cure = "put a comma between cells, and a cell that holds a comma or `#` in double quotes"
-                raise fault(cause, cure, source.place(cells[0].start, cells[-1].end))
+                fix = "put a comma between cells, and a cell that holds a comma or `#` in double quotes"
+                raise input_error(cause, fix, source.place(cells[0].start, cells[-1].end))
             rows.append((line, texts[:width]))
-    faults.stop_if_any()
+    errors.stop_if_any()
     if not rows:
-        raise fault("the table is empty", "give it a header row, and a row for each item", inline.place)
+        raise input_error("the table is empty", "give it a header row, and a row for each item", inline.place)
     return inline_table(source.file, rows)
 
 
 def point_at_cell(source: Source, inline: Inline, diagnostic: Diagnostic) -> Diagnostic:
-    """A table knows the line and the column of a faulty cell. This adds the source line and the caret."""
+    """A table knows the line and the column of a invalid cell. This adds the source line and the caret."""
     place = diagnostic.place
     if place is None or place.file != source.file or place.line is None or place.column is not None:
         return diagnostic
@@ -88,8 +88,8 @@ def _cells(source: Source, start: int, end: int) -> list[_Cell]:
             not match[2] and start < end and source.text[start] != "#"
         ):
             cause = "this cell opens with a double quote, but does not end with one"
-            cure = 'close the quote at the end of the cell, and write a quote inside it as ""'
-            raise fault(cause, cure, source.place(first, end))
+            fix = 'close the quote at the end of the cell, and write a quote inside it as ""'
+            raise input_error(cause, fix, source.place(first, end))
         cells.append(_Cell((unquoted(written) if closed else written).strip(), first, first + len(written)))
         if not match[2]:
             break

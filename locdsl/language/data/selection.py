@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from locdsl.errors import InputError, Place, fault
-from locdsl.language.error_list import Faults
+from locdsl.errors import InputError, Place, input_error
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.binding import Binder, Kind
 from locdsl.language.expressions.evaluation import condition, numbers, whole_number
 from locdsl.language.expressions.rows import Rows, row_word
@@ -22,18 +22,18 @@ from locdsl.wording import code, counted, listed
 
 def select(rows: Rows, owner: str, clauses: Sequence[syntax.Clause], scope: Scope, place: Place) -> Rows:
     """Ids are checked last, so that a row which is filtered out may hold anything."""
-    faults = Faults()
+    errors = ErrorList()
     naming = (clause for clause in clauses if isinstance(clause, syntax.Key | syntax.Label))
-    for clause in once(((type(one).__name__.lower(), one) for one in naming), "the clause", faults).values():
-        with faults.caught():
+    for clause in once(((type(one).__name__.lower(), one) for one in naming), "the clause", errors).values():
+        with errors.caught():
             if isinstance(clause, syntax.Key):
                 rows = replace(rows, key=tuple(_key_column(rows, word) for word in clause.columns))
             else:
                 rows = replace(rows, label=rows.header(clause.column))
-    kept = faults.attempt(filtered, rows, owner, clauses, scope, place)
+    kept = errors.attempt(filtered, rows, owner, clauses, scope, place)
     if kept is None:
-        raise faults.error()
-    faults.stop_if_any()
+        raise errors.error()
+    errors.stop_if_any()
 
     ids = _ids(kept)
     _refuse_repeats(kept, ids, owner)
@@ -49,7 +49,7 @@ def filtered(rows: Rows, owner: str, clauses: Sequence[syntax.Clause], scope: Sc
     scope = replace(scope, notes=list(rows.table.notes), tables=dict.fromkeys(owners, rows), bare=owner)
     _check_names(clauses, scope)
     if not len(rows):
-        raise fault("this table has a header but no rows", f"add a row for each {owner}", place)
+        raise input_error("this table has a header but no rows", f"add a row for each {owner}", place)
     for clause in clauses:
         everywhere = np.ones(len(rows), dtype=bool)
         if isinstance(clause, syntax.Where):
@@ -69,7 +69,7 @@ def filtered(rows: Rows, owner: str, clauses: Sequence[syntax.Clause], scope: Sc
 
 def leaves_nothing(clause: syntax.Node, rows: Rows, owner: str, scope: Scope) -> InputError:
     cause = f"this filter leaves none of the {counted(len(rows), owner)}"
-    return fault(cause, f"loosen it{what_names_hold(clause, rows, scope)}", clause.place)
+    return input_error(cause, f"loosen it{what_names_hold(clause, rows, scope)}", clause.place)
 
 
 def what_names_hold(clause: syntax.Node, rows: Rows, scope: Scope) -> str:
@@ -86,13 +86,13 @@ def what_names_hold(clause: syntax.Node, rows: Rows, scope: Scope) -> str:
 
 def _check_names(clauses: Sequence[syntax.Clause], scope: Scope) -> None:
     """Before any clause is applied, so that a slip in each is reported at once."""
-    faults = Faults()
+    errors = ErrorList()
     for clause in clauses:
         if isinstance(clause, syntax.Where):
-            faults.attempt(Binder(scope).bind, clause.condition, Kind.TRUTH)
+            errors.attempt(Binder(scope).bind, clause.condition, Kind.TRUTH)
         elif isinstance(clause, syntax.Top):
-            faults.attempt(Binder(scope).bind, clause.by, Kind.NUMBER)
-    faults.stop_if_any()
+            errors.attempt(Binder(scope).bind, clause.by, Kind.NUMBER)
+    errors.stop_if_any()
 
 
 def _key_column(rows: Rows, word: syntax.Word) -> str | None:
@@ -135,6 +135,6 @@ def _refuse_repeats(rows: Rows, ids: list[str], owner: str) -> None:
     cause = f"{counted(len(lines), f'{owner} id is', f'{owner} ids are')} repeated: {listed(shown)}"
     column = table.columns[rows.key[0]] if isinstance(rows.key[0], int) else rows.key[0]
     example = _unique_key(rows, ids, column) if len(rows.key) == 1 else None
-    cure = f"name columns that tell the rows apart, as in `key {example or 'name, state'}`, "
-    cure += "or number the rows with `key row`"
-    raise fault(cause, cure, table.place(next(iter(lines.values()))[1], column))
+    fix = f"name columns that tell the rows apart, as in `key {example or 'name, state'}`, "
+    fix += "or number the rows with `key row`"
+    raise input_error(cause, fix, table.place(next(iter(lines.values()))[1], column))

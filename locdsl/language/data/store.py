@@ -9,14 +9,14 @@ from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.language.data.inline import read_inline
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import once
 from locdsl.language.parsing.source import Source
 from locdsl.tables.read import read_table
-from locdsl.tables.source import File, Frame, Options, read_file
+from locdsl.tables.source import File, Frame, ReadOptions, read_file
 from locdsl.tables.table import Table
 
 T = TypeVar("T")
@@ -75,19 +75,19 @@ def given_table(role: str, given: object) -> Table:
     return read_table(Frame(name, given))
 
 
-def _options(node: syntax.File) -> Options:
-    faults = Faults()
-    readings = once(((reading.option, reading) for reading in node.readings), "the clause", faults)
-    faults.stop_if_any()
+def _options(node: syntax.File) -> ReadOptions:
+    errors = ErrorList()
+    readings = once(((reading.option, reading) for reading in node.readings), "the clause", errors)
+    errors.stop_if_any()
     values: dict[str, Any] = {option: reading.value.value for option, reading in readings.items()}
     if "header" in values:
         values["header"] = _row_number(values["header"], readings["header"].value.place)
-    return Options(**values)
+    return ReadOptions(**values)
 
 
 def _row_number(value: float, place: Place) -> int:
     if not value.is_integer() or not 1 <= value <= 10_000:
-        raise fault(
+        raise input_error(
             "`header` takes the number of a row, from 1 to 10,000", "write it as in `header 3`", place
         )
     return int(value)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, Place, fault, suggestion
-from locdsl.language.error_list import Faults
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions import terms
 from locdsl.language.expressions.rows import Reading
 from locdsl.language.expressions.scope import OWNERS, Scope, TableColumn
@@ -43,11 +43,11 @@ class Binder:
     def __init__(self, scope: Scope) -> None:
         self.columns: dict[str, NDArray[Any]] = {}
         self._scope = scope
-        self._faults = Faults()
+        self._errors = ErrorList()
 
     def bind(self, expression: syntax.Expression, wanted: Kind) -> terms.Term:
         term = self._term(expression, wanted)
-        self._faults.stop_if_any()
+        self._errors.stop_if_any()
         return term
 
     def kind(self, expression: syntax.Expression) -> Kind | None:
@@ -56,7 +56,7 @@ class Binder:
             case syntax.Literal(value=value):
                 return Kind.TEXT if isinstance(value, str) else Kind.NUMBER
             case syntax.Reference():
-                meaning = self._faults.attempt(self._scope.resolve, expression)
+                meaning = self._errors.attempt(self._scope.resolve, expression)
                 if meaning is None or isinstance(meaning, TableColumn):
                     return None
                 is_text = isinstance(meaning, terms.Constant) and isinstance(meaning.value, str)
@@ -84,7 +84,7 @@ class Binder:
             if kind is not wanted and (kind is not None or wanted is Kind.TRUTH):
                 raise _mismatch(expression, kind, wanted)
         except InputError as error:
-            self._faults.take(error.diagnostics)
+            self._errors.take(error.diagnostics)
             return terms.Constant(0.0)
         return term
 
@@ -135,8 +135,8 @@ class Binder:
         kinds = {self.kind(side) for side in sides}
         equality = comparison.operator in ("==", "!=")
         if Kind.TEXT in kinds and kinds & {Kind.NUMBER, Kind.TRUTH}:
-            cure = "put both sides in double quotes, or neither"
-            raise fault("this compares text with a number", cure, comparison.place)
+            fix = "put both sides in double quotes, or neither"
+            raise input_error("this compares text with a number", fix, comparison.place)
         as_text = Kind.TEXT in kinds or (kinds == {None} and equality and not all(map(self._counts, sides)))
         blanks = any(isinstance(side, syntax.Literal) and side.value == "" for side in sides)
         left, right = [self._term(side, Kind.TEXT if as_text else Kind.NUMBER, blanks) for side in sides]
@@ -153,10 +153,10 @@ class Binder:
         if kind is Kind.TEXT or (kind is None and (None in numbers or not self._counts(subject))):
             members = [text for text, _ in items]
             term = self._term(subject, Kind.TEXT, blanks="" in members)
-            for word, member in zip(words[: limits.FAULTS_SHOWN], members, strict=False):
+            for word, member in zip(words[: limits.ERRORS_SHOWN], members, strict=False):
                 self._warn_of_near_miss(subject, member, word.place)
         elif None in numbers:
-            raise fault(
+            raise input_error(
                 "this compares text with a number", "list numbers only", words[numbers.index(None)].place
             )
         else:
@@ -169,7 +169,9 @@ class Binder:
         if word.quoted:
             return word.text, True
         if word.text.partition(".")[0] in OWNERS and "." in word.text:
-            raise fault("a list cannot hold a column", "compare with `==`, and join with `or`", word.place)
+            raise input_error(
+                "a list cannot hold a column", "compare with `==`, and join with `or`", word.place
+            )
         if word.text in self._scope.params:
             value = self._scope.param(word.text)
             return as_typed(value), isinstance(value, str)
@@ -178,7 +180,7 @@ class Binder:
     def _table_column(self, expression: syntax.Expression) -> TableColumn | None:
         if not isinstance(expression, syntax.Reference):
             return None
-        meaning = self._faults.attempt(self._scope.resolve, expression)
+        meaning = self._errors.attempt(self._scope.resolve, expression)
         return meaning if isinstance(meaning, TableColumn) else None
 
     def _counts(self, expression: syntax.Expression) -> bool:
@@ -190,14 +192,14 @@ class Binder:
         """In `region == coast`, the name that nothing bears is one of the column's values."""
         if not isinstance(word, syntax.Reference):
             return
-        meaning = Faults().attempt(self._scope.resolve, word)
+        meaning = ErrorList().attempt(self._scope.resolve, word)
         if (
             meaning is None
             and (column := self._table_column(subject))
             and word.name in column.rows.texts(column.header)
         ):
-            cure = f'if it is text, put it in double quotes: "{word.name}"'
-            raise fault(f"no column or param {code(word.name)}", cure, word.place)
+            fix = f'if it is text, put it in double quotes: "{word.name}"'
+            raise input_error(f"no column or param {code(word.name)}", fix, word.place)
 
     def _warn_of_near_miss(self, subject: syntax.Expression, text: float | str, place: Place) -> None:
         column = self._table_column(subject)
@@ -219,11 +221,13 @@ def _ranked(left: terms.Term, right: terms.Term) -> tuple[terms.Term, terms.Term
 def _check_call(call: syntax.Call) -> None:
     name, count = call.function.text, len(call.arguments)
     if name not in FUNCTIONS:
-        cure = f"write {_OTHER_NAMES[name]}" if name in _OTHER_NAMES else suggestion(name, FUNCTIONS)
-        raise fault(f"no function {code(name)}", cure, call.function.place)
+        fix = f"write {_OTHER_NAMES[name]}" if name in _OTHER_NAMES else suggestion(name, FUNCTIONS)
+        raise input_error(f"no function {code(name)}", fix, call.function.place)
     fewest, most, example = FUNCTIONS[name]
     if not fewest <= count <= (most or count):
-        raise fault(f"`{name}` cannot take {counted(count, 'argument')}", f"write `{example}`", call.place)
+        raise input_error(
+            f"`{name}` cannot take {counted(count, 'argument')}", f"write `{example}`", call.place
+        )
 
 
 def _mismatch(expression: syntax.Expression, found: Kind | None, wanted: Kind) -> InputError:
@@ -234,4 +238,4 @@ def _mismatch(expression: syntax.Expression, found: Kind | None, wanted: Kind) -
         Kind.TEXT: "put it in double quotes",
     }
     cause = f"{what} is {found.value if found else 'a column'}, but {wanted.value} is needed here"
-    return fault(cause, cures[wanted], expression.place)
+    return input_error(cause, cures[wanted], expression.place)

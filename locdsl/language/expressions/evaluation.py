@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.game.model import Floats, Mask
 from locdsl.language.expressions.binding import Binder, Kind
 from locdsl.language.expressions.scope import Scope, TableColumn
@@ -21,7 +21,7 @@ def evaluate(term: Term, scope: Scope, frame: Frame) -> Values:
             return term.evaluate(frame)
     except UndefinedError as error:
         where = describe_position(scope, frame, error.at, error.count) if error.varies else ""
-        raise fault(error.cause + where, error.cure, error.place) from None
+        raise input_error(error.cause + where, error.fix, error.place) from None
 
 
 def describe_position(scope: Scope, frame: Frame, at: Sequence[int], count: int = 1) -> str:
@@ -46,7 +46,9 @@ def number(expression: Expression, scope: Scope) -> float:
 
 def amount(expression: Expression, scope: Scope, what: str) -> float:
     if (result := number(expression, scope)) < 0:
-        raise fault(f"{what} is {figure(result)}, which is negative", "make it 0 or more", expression.place)
+        raise input_error(
+            f"{what} is {figure(result)}, which is negative", "make it 0 or more", expression.place
+        )
     return result
 
 
@@ -55,7 +57,7 @@ def whole_number(expression: Expression, scope: Scope, what: str) -> int:
     # 0.1 * 30 is 3 on paper.
     if np.isinf(result) or abs(result - round(result)) > 1e-9:
         cause = f"{what} is {figure(result)}, which is not a whole number"
-        raise fault(cause, "round it with `floor`, `ceil` or `round`", expression.place)
+        raise input_error(cause, "round it with `floor`, `ceil` or `round`", expression.place)
     return round(result)
 
 
@@ -69,14 +71,14 @@ def condition(expression: Expression, scope: Scope, active: Mask) -> Mask:
     return holds
 
 
-def refuse(wrong: Mask, values: Floats, cause: str, cure: str, expression: Expression, scope: Scope) -> None:
-    """Raise a fault for the first of the `wrong` rows. `cause` has a `{}` for its value."""
+def refuse(wrong: Mask, values: Floats, cause: str, fix: str, expression: Expression, scope: Scope) -> None:
+    """Raise an error for the first of the `wrong` rows. `cause` has a `{}` for its value."""
     if not wrong.any():
         return
     at = first_position(wrong)
     where = describe_position(scope, Frame({}), at, int(wrong.sum()))
     before, _, after = cause.rpartition("{}")
-    raise fault(f"{before}{figure(values[at])}{where}{after}", cure, _blame(expression, scope, at[0]))
+    raise input_error(f"{before}{figure(values[at])}{where}{after}", fix, _blame(expression, scope, at[0]))
 
 
 def _blame(expression: Expression, scope: Scope, row: int) -> Place:

@@ -11,8 +11,8 @@ from numbers import Real
 
 import numpy as np
 
-from locdsl.errors import Place, fault, suggestion
-from locdsl.language.error_list import Faults
+from locdsl.errors import Place, input_error, suggestion
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.binding import Binder, Kind
 from locdsl.language.expressions.evaluation import value
 from locdsl.language.expressions.scope import Params, Scope
@@ -23,17 +23,17 @@ from locdsl.wording import code
 
 
 def evaluate_params(
-    declared: Mapping[str, Param], overrides: Mapping[str, object], file: str, faults: Faults
+    declared: Mapping[str, Param], overrides: Mapping[str, object], file: str, errors: ErrorList
 ) -> Params:
     for name in overrides:
         if name not in declared:
-            cure = suggestion(str(name), declared) if declared else f"declare it, as in `param {name} = 1`"
-            faults.add(f"cannot set {code(str(name))}: the model has no such param", cure, Place(file))
+            fix = suggestion(str(name), declared) if declared else f"declare it, as in `param {name} = 1`"
+            errors.add(f"cannot set {code(str(name))}: the model has no such param", fix, Place(file))
 
     values: dict[str, float | str | None] = dict.fromkeys(declared)
     scope = Scope(values, [])
-    for name in _in_order_of_need(declared, faults):
-        with faults.caught():
+    for name in _in_order_of_need(declared, errors):
+        with errors.caught():
             param = declared[name]
             kind = _kind(param, scope)
             if name in overrides:
@@ -47,7 +47,7 @@ def evaluate_params(
 def numeric_params(declared: Mapping[str, Param]) -> frozenset[str]:
     """The params that are numbers. A declaration settles that, whatever the values are."""
     samples: dict[str, float | str | None] = dict.fromkeys(declared)
-    for name in _in_order_of_need(declared, Faults()):
+    for name in _in_order_of_need(declared, ErrorList()):
         samples[name] = "" if _kind(declared[name], Scope(samples, [])) is Kind.TEXT else 0.0
     return frozenset(name for name, sample in samples.items() if sample != "")
 
@@ -63,7 +63,7 @@ def _recorded(one: float | str) -> float | str:
     return int(one) if one.is_integer() and abs(one) < 2**53 else one
 
 
-def _in_order_of_need(declared: Mapping[str, Param], faults: Faults) -> list[str]:
+def _in_order_of_need(declared: Mapping[str, Param], errors: ErrorList) -> list[str]:
     """Params in a circle are reported and left out."""
     needs = {name: sorted(names_in(param.value) & declared.keys()) for name, param in declared.items()}
     while True:
@@ -72,8 +72,8 @@ def _in_order_of_need(declared: Mapping[str, Param], faults: Faults) -> list[str
         except CycleError as error:
             circle = error.args[1][::-1]
             path = " -> ".join(map(code, circle if len(circle) < 10 else [*circle[:8], "…"]))
-            cure = "give one of them a value that needs none of the others"
-            faults.add(f"params refer to each other in a circle: {path}", cure, declared[circle[0]].place)
+            fix = "give one of them a value that needs none of the others"
+            errors.add(f"params refer to each other in a circle: {path}", fix, declared[circle[0]].place)
             for name in circle[1:]:
                 del needs[name]
 
@@ -93,7 +93,7 @@ def _override(param: Param, kind: Kind, given: object) -> float | str:
             number = float(given)
     if number is None or math.isnan(number):
         wanted = "text" if kind is Kind.TEXT else "a number"
-        cure = "give it a string" if kind is Kind.TEXT else "give a number with a decimal point, such as 0.25"
+        fix = "give it a string" if kind is Kind.TEXT else "give a number with a decimal point, such as 0.25"
         cause = f"param {code(param.name.text)} is {wanted}, and cannot be set to {code(str(given))}"
-        raise fault(cause, cure, param.place)
+        raise input_error(cause, fix, param.place)
     return as_typed(number) if kind is Kind.TEXT else number

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from locdsl.errors import Diagnostic, InputError, fault, suggestion
+from locdsl.errors import Diagnostic, InputError, input_error, suggestion
 from locdsl.game.model import Floats
 from locdsl.language.error_list import already_reported
 from locdsl.language.expressions import terms
@@ -16,7 +16,7 @@ from locdsl.language.parsing.syntax import Reference, Word
 from locdsl.wording import code, listed
 
 Params = Mapping[str, float | str | None]
-"""None is the value of a param whose own fault has been reported."""
+"""None is the value of a param whose own error has been reported."""
 
 OWNERS = ("market", "site")
 
@@ -76,41 +76,47 @@ class Scope:
     def _qualified(self, reference: Reference, owner: Word) -> TableColumn:
         if owner.text not in OWNERS:
             cause = f"only `site` or `market` may stand before a dot, not {code(owner.text)}"
-            cure = "write `site.COLUMN` or `market.COLUMN`, and a column with a dot in its name in backticks"
-            raise fault(cause, cure, owner.place)
+            fix = "write `site.COLUMN` or `market.COLUMN`, and a column with a dot in its name in backticks"
+            raise input_error(cause, fix, owner.place)
         if (rows := self.tables.get(owner.text)) is None:
-            cure = "only `transport` sees both the site and the market" if self.tables else "use a param"
-            raise fault(f"the columns of a {owner.text} have no meaning here", cure, reference.place)
+            fix = "only `transport` sees both the site and the market" if self.tables else "use a param"
+            raise input_error(f"the columns of a {owner.text} have no meaning here", fix, reference.place)
         return TableColumn(owner.text, rows, rows.header(Word(reference.place, reference.name)))
 
     def _refuse_clash(self, reference: Reference) -> None:
         name = reference.name
         if self.is_transport and name == "distance":
-            raise fault("`distance` is both a param and the distance", "rename the param", reference.place)
+            raise input_error(
+                "`distance` is both a param and the distance", "rename the param", reference.place
+            )
         if owners := [owner for owner, rows in self.tables.items() if name in rows.table.columns]:
             spellings = listed((f"`{owner}.{name}`" for owner in owners if owner in OWNERS), "or")
-            cure = "rename the param" + (spellings and f", or write {spellings} for the column")
-            raise fault(f"{code(name)} is both a param and a column", cure, reference.place)
+            fix = "rename the param" + (spellings and f", or write {spellings} for the column")
+            raise input_error(f"{code(name)} is both a param and a column", fix, reference.place)
 
     def _unknown(self, reference: Reference) -> InputError:
         name, place = reference.name, reference.place
         if name == "distance":
-            return fault("`distance` has a value only in a firm's `transport`", "move this term there", place)
+            return input_error(
+                "`distance` has a value only in a firm's `transport`", "move this term there", place
+            )
         if not self.tables:
-            cure = suggestion(name, self.params) if self.params else f"declare it, as in `param {name} = 1`"
-            return fault(f"no param {code(name)}", cure, place)
+            fix = suggestion(name, self.params) if self.params else f"declare it, as in `param {name} = 1`"
+            return input_error(f"no param {code(name)}", fix, place)
         if self.bare is None:
             owners = [owner for owner, rows in self.tables.items() if rows.table.find(name)]
             if spellings := listed((f"`{owner}.{name}`" for owner in owners), "or"):
-                return fault(f"`transport` must say whose {code(name)} this is", f"write {spellings}", place)
+                return input_error(
+                    f"`transport` must say whose {code(name)} this is", f"write {spellings}", place
+                )
             columns = [f"{owner}.{one}" for owner, rows in self.tables.items() for one in rows.table.columns]
-            return fault(
+            return input_error(
                 f"no param {code(name)}", suggestion(name, ["distance", *self.params, *columns]), place
             )
 
         table = self.tables[self.bare].table
         others = [*self.arguments, *self.params]
-        cure = suggestion(name, [*filter(None, table.columns), *others])
-        if cure.endswith("?") and any(f"`{other}`" in cure for other in others):
-            return fault(f"no column or param {code(name)}", cure, place)
+        fix = suggestion(name, [*filter(None, table.columns), *others])
+        if fix.endswith("?") and any(f"`{other}`" in fix for other in others):
+            return input_error(f"no column or param {code(name)}", fix, place)
         return table.unknown(name, place)

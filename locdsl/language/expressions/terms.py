@@ -21,7 +21,7 @@ Values = Any
 class Frame(NamedTuple):
     """The rows to evaluate on, under `market` or `site`.
 
-    Faults are sought only where `active` is true, so that `if(x > 0, log(x), 0)` is sound.
+    ErrorList are sought only where `active` is true, so that `if(x > 0, log(x), 0)` is sound.
     With no `active`, none is sought: that is for rules which passed when the game was built.
     """
 
@@ -39,7 +39,7 @@ class UndefinedError(Exception):
 
     place: Place
     cause: str
-    cure: str
+    fix: str
     at: tuple[int, ...]
     count: int
     varies: bool
@@ -107,8 +107,8 @@ class Apply:
             return value
         at = first_position(undefined)
         numbers = [float(np.broadcast_to(argument, undefined.shape)[at]) for argument in arguments]
-        cause, cure = _why_undefined(function, numbers)
-        raise UndefinedError(self.place, cause, cure, at, int(undefined.sum()), varies=np.ndim(value) > 0)
+        cause, fix = _why_undefined(function, numbers)
+        raise UndefinedError(self.place, cause, fix, at, int(undefined.sum()), varies=np.ndim(value) > 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from locdsl import limits
-from locdsl.errors import Place, fault
-from locdsl.language.error_list import Faults
+from locdsl.errors import Place, input_error
+from locdsl.language.error_list import ErrorList
 from locdsl.language.parsing import syntax
 from locdsl.wording import code
 
@@ -22,45 +22,45 @@ _EXAMPLES = {
 
 
 class Outline:
-    """Of repeated statements the first counts, and the others are faults."""
+    """Of repeated statements the first counts, and the others are errors."""
 
     def __init__(self, statements: Sequence[syntax.Statement]) -> None:
-        faults = self._repeats = Faults()
+        errors = self._repeats = ErrorList()
 
         def every(kind: type[N]) -> list[N]:
             return [statement for statement in statements if isinstance(statement, kind)]
 
         def only(kind: type[N], keyword: str) -> N | None:
-            return once(((keyword, one) for one in every(kind)), "the statement", faults).get(keyword)
+            return once(((keyword, one) for one in every(kind)), "the statement", errors).get(keyword)
 
-        self.params = once(((one.name.text, one) for one in every(syntax.Param)), "param", faults)
+        self.params = once(((one.name.text, one) for one in every(syntax.Param)), "param", errors)
         self.markets = only(syntax.Markets, "markets")
         self.candidates = only(syntax.Candidates, "candidates")
         self.distance = only(syntax.Distance, "distance")
         self.demands = every(syntax.Demand)
-        self.firms = once(((one.name.text, one) for one in every(syntax.Firm)), "firm", faults)
+        self.firms = once(((one.name.text, one) for one in every(syntax.Firm)), "firm", errors)
         self.starts = every(syntax.Start)
         self.expects = [statement for statement in statements if isinstance(statement, syntax.Expect)]
         if len(self.firms) > limits.FIRMS:
             cause = f"the model has {len(self.firms):,} firms, over the limit of {limits.FIRMS:,}"
-            cure = "join the firms that do not move into one, with `existing`"
-            raise fault(cause, cure, list(self.firms.values())[limits.FIRMS].place)
+            fix = "join the firms that do not move into one, with `existing`"
+            raise input_error(cause, fix, list(self.firms.values())[limits.FIRMS].place)
 
-    def check(self, file: str, has_markets: bool, faults: Faults) -> None:
-        faults.attempt(self._repeats.stop_if_any)
+    def check(self, file: str, has_markets: bool, errors: ErrorList) -> None:
+        errors.attempt(self._repeats.stop_if_any)
         present = (self.markets or has_markets, self.distance, self.demands, self.firms)
         for (keyword, example), found in zip(_EXAMPLES.items(), present, strict=True):
             if not found:
-                faults.add(
+                errors.add(
                     f"the model has no `{keyword}` statement", f"add one, such as `{example}`", Place(file)
                 )
 
 
-def once(named: Iterable[tuple[str, N]], noun: str, faults: Faults) -> dict[str, N]:
-    """Nodes by name. A name that comes again is a fault."""
+def once(named: Iterable[tuple[str, N]], noun: str, errors: ErrorList) -> dict[str, N]:
+    """Nodes by name. A name that comes again is an error."""
     found: dict[str, N] = {}
     for name, node in named:
         if (first := found.setdefault(name, node)) is not node:
             line = f"; the first is on line {first.place.line}" if first.place.line != node.place.line else ""
-            faults.add(f"{noun} {code(name)} is given twice{line}", "keep only one", node.place)
+            errors.add(f"{noun} {code(name)} is given twice{line}", "keep only one", node.place)
     return found

@@ -15,7 +15,7 @@ from lark.lexer import PatternRE, PatternStr, TerminalDef
 from lark.utils import TextSlice
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, fault
+from locdsl.errors import Diagnostic, InputError, input_error
 from locdsl.language.parsing.source import Source
 from locdsl.language.parsing.syntax import Statement
 from locdsl.language.parsing.syntax_errors import STATEMENTS, explain
@@ -29,23 +29,23 @@ _FRAME_DEPTH = 6
 
 
 def parse(source: Source) -> tuple[Statement, ...]:
-    faults: list[Diagnostic] = []
+    errors: list[Diagnostic] = []
     start: int | None = 0
-    while start is not None and len(faults) < limits.FAULTS_SHOWN:
+    while start is not None and len(errors) < limits.ERRORS_SHOWN:
         tokens: list[Token] = []
         try:
             tree = _parse_from(source, start, tokens)
         except UnexpectedInput as error:
             at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
             position = len(source.text) if at_end else error.pos_in_stream or 0
-            faults.append(explain(source, position, tokens, _expected_after(tokens)))
+            errors.append(explain(source, position, tokens, _expected_after(tokens)))
             following = _STATEMENT_START.search(source.text, max(position, start + 1))
             start = following.start() if following else None
         else:
-            if not faults:
+            if not errors:
                 return _statements(source, tree)
             break
-    raise InputError(*faults)
+    raise InputError(*errors)
 
 
 @cache
@@ -69,7 +69,9 @@ def _parse_from(source: Source, start: int, tokens: list[Token]) -> Tree[Token]:
             raise _too_deep(source, token.start_pos)
         if len(tokens) == limits.MODEL_TOKENS:
             cause = f"the model has more than {limits.MODEL_TOKENS:,} words and signs outside its tables"
-            raise fault(cause, "move the data into a table", source.place(token.start_pos, token.end_pos))
+            raise input_error(
+                cause, "move the data into a table", source.place(token.start_pos, token.end_pos)
+            )
         parser.feed_token(token)
         tokens.append(token)
     tree: Tree[Token] = parser.feed_eof()
@@ -96,8 +98,8 @@ def _statements(source: Source, tree: Tree[Token]) -> tuple[Statement, ...]:
 
 def _too_deep(source: Source, position: int) -> InputError:
     cause = f"this expression is nested more than {limits.EXPRESSION_DEPTH} levels deep"
-    cure = "give parts of it names with `param`, or put its values in a column"
-    return fault(cause, cure, source.place(position, position))
+    fix = "give parts of it names with `param`, or put its values in a column"
+    return input_error(cause, fix, source.place(position, position))
 
 
 def _match_whole_words(terminal: TerminalDef) -> None:

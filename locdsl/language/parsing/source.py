@@ -7,7 +7,7 @@ import unicodedata
 from bisect import bisect_right
 from itertools import accumulate
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 
 _LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -17,7 +17,7 @@ class Source:
     def __init__(self, file: str, text: str) -> None:
         self.file = file
         if _SURROGATE.search(text):
-            raise fault("the model is not valid Unicode text", "save it as UTF-8", Place(file))
+            raise input_error("the model is not valid Unicode text", "save it as UTF-8", Place(file))
         # DOS editors end a file with Ctrl-Z.
         self.text = _LINE_END.sub("\n", unicodedata.normalize("NFC", text.strip("\ufeff\x1a")))
         # One column for each character, so that carets line up.

@@ -68,15 +68,15 @@ def explain(source: Source, position: int, before: Sequence[Token], expected: se
         return Diagnostic("this table is never closed", "add a `}` after its last row", place)
     if len(found) == 1 and not found.isprintable():
         name = unicodedata.name(found, "a control character")
-        cure = "remove it; a model is a plain text file"
-        return Diagnostic(f"the model holds the character U+{ord(found):04X} ({name})", cure, place)
+        fix = "remove it; a model is a plain text file"
+        return Diagnostic(f"the model holds the character U+{ord(found):04X} ({name})", fix, place)
     cause = f"expected {_choices(expected)}, but found {code(found.strip('`'))}"
     return Diagnostic(cause, _cure(found, place, before, expected), place)
 
 
 def curly_quote(quote: str, place: Place) -> Diagnostic:
-    cure = 'word processors put these in; type straight quotes, as in "coast"'
-    return Diagnostic(f"`{quote}` is a curly quote", cure, place)
+    fix = 'word processors put these in; type straight quotes, as in "coast"'
+    return Diagnostic(f"`{quote}` is a curly quote", fix, place)
 
 
 def _cure(found: str, place: Place, before: Sequence[Token], expected: set[str]) -> str:

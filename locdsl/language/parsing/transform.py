@@ -7,7 +7,7 @@ from typing import Any
 
 from lark import Token, Tree
 
-from locdsl.errors import Place, fault
+from locdsl.errors import Place, input_error
 from locdsl.language.parsing import syntax as s
 from locdsl.language.parsing.source import Source
 from locdsl.tables.cells import tidy
@@ -176,7 +176,7 @@ class ToSyntax:
 
     def number(self, place: Place, token: Token) -> s.Literal:
         if math.isinf(value := float(token)):
-            raise fault("this number is too large", "keep numbers below 1e308, or write `inf`", place)
+            raise input_error("this number is too large", "keep numbers below 1e308, or write `inf`", place)
         return s.Literal(place, value)
 
     def string(self, place: Place, token: Token) -> s.Literal:

@@ -11,7 +11,7 @@ import numpy as np
 from locdsl.game.model import Firm, Floats, Game, Indices, Mix, MixedProfile, Profile, Sites
 from locdsl_verify import limits
 from locdsl_verify.arithmetic.choices import out_of_reach
-from locdsl_verify.arithmetic.profit import EPSILON, NEGLIGIBLE, Curves, Side
+from locdsl_verify.arithmetic.profit import EPSILON, NEGLIGIBLE, DemandCurves, Side
 from locdsl_verify.limits import Deadline, UndecidedError
 
 # Blocks are cut as if for this many sites at least, so that no sum in one has over 256 terms.
@@ -36,11 +36,11 @@ def draws(mixes: Sequence[Mix]) -> Iterator[tuple[Profile, float]]:
         yield tuple(sites for sites, _ in plays), float(math.prod(chance for _, chance in plays))
 
 
-class Ledger:
+class Accounts:
     def __init__(self, game: Game, deadline: Deadline | None = None) -> None:
         self.game = game
         self.deadline = deadline or Deadline()
-        self.curves = Curves(game.demand)
+        self.curves = DemandCurves(game.demand)
         self.least_cost = lru_cache(maxsize=256)(self._least_cost)
         self._out_of_reach = [out_of_reach(firm) for firm in game.firms]
 
@@ -87,25 +87,25 @@ class Ledger:
 class Position:
     """One firm, with the others fixed. Amounts are exact fractions that bound the truth from one `Side`."""
 
-    def __init__(self, ledger: Ledger, index: int, profile: MixedProfile) -> None:
-        self.ledger, self.index, self.profile = ledger, index, profile
-        self.firm = ledger.game.firms[index]
+    def __init__(self, accounts: Accounts, index: int, profile: MixedProfile) -> None:
+        self.accounts, self.index, self.profile = accounts, index, profile
+        self.firm = accounts.game.firms[index]
         self._mix = chances(profile[index])
         self.opening = sum((p * opening_cost(self.firm, sites) for sites, p in self._mix), Fraction(0))
-        others = ledger.others(index)
+        others = accounts.others(index)
         if (
-            math.prod(len(profile[other]) for other in others) * len(ledger.game.market_ids)
+            math.prod(len(profile[other]) for other in others) * len(accounts.game.market_ids)
             > limits.MATRIX_CELLS
         ):
             raise UndecidedError("the rivals' mixes can fall in too many ways for so many markets")
         self._rivals = [
-            (ledger.lowest_cost(others, played), probability)
+            (accounts.lowest_cost(others, played), probability)
             for played, probability in draws([profile[other] for other in others])
         ]
 
     def profits(self, cost: Floats, side: Side, markets: slice = slice(None)) -> Floats:
         """The expected profit in each market at these costs of the firm's own."""
-        curves = self.ledger.curves
+        curves = self.accounts.curves
         if len(self._rivals) == 1:
             return curves.profit(cost, self._rivals[0][0][markets], side, markets)
         total = np.zeros(cost.shape)
@@ -114,7 +114,7 @@ class Position:
         return total * (1 + side * EPSILON * (len(self._rivals) + 2))
 
     def operating(self, sites: Sites, side: Side) -> Fraction:
-        by_market = self.profits(self.ledger.least_cost(self.index, sites), side)
+        by_market = self.profits(self.accounts.least_cost(self.index, sites), side)
         return Fraction(math.fsum(by_market.tolist())) * Fraction(1 + side * EPSILON)
 
     def present(self, side: Side) -> Fraction:
@@ -132,13 +132,13 @@ class Position:
     @cached_property
     def secured(self) -> Floats:
         """Upper bounds on what the existing sites earn in each market."""
-        return self.profits(self.ledger.least_cost(self.index, ()), 1)
+        return self.profits(self.accounts.least_cost(self.index, ()), 1)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Upper bounds on what each allowed site earns beside the existing ones, as site × market blocks."""
-        for markets in self.ledger.game.market_blocks(max(len(self.firm.allowed), _NARROWEST)):
-            self.ledger.deadline.check()
-            cost = self.ledger.offers(self.index, markets)
+        for markets in self.accounts.game.market_blocks(max(len(self.firm.allowed), _NARROWEST)):
+            self.accounts.deadline.check()
+            cost = self.accounts.offers(self.index, markets)
             yield markets, np.maximum(self.profits(cost, 1, markets), self.secured[markets])
 
     def matrix(self) -> Floats:

@@ -36,7 +36,7 @@ class Sale(NamedTuple):
     """The relative error of margin × quantity is at most this many times `EPSILON`."""
 
 
-class Curves:
+class DemandCurves:
     """Each market's demand. `choke` is the price past which it buys nothing, rounded once as costs are."""
 
     def __init__(self, demand: Demand) -> None:

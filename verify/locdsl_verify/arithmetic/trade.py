@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from locdsl.game.model import Family, Floats, MixedProfile, Sites
-from locdsl_verify.arithmetic.accounts import Ledger, draws
+from locdsl_verify.arithmetic.accounts import Accounts, draws
 from locdsl_verify.arithmetic.profit import AGREEMENT, NEGLIGIBLE
 
 # The share of alpha that `alpha - beta * price` can lose to cancellation in another program.
@@ -13,9 +13,9 @@ _CANCELLATION = 1e-14
 
 
 class Trade:
-    def __init__(self, ledger: Ledger, profile: MixedProfile) -> None:
-        self._ledger = ledger
-        curves, count = ledger.curves, len(ledger.game.market_ids)
+    def __init__(self, accounts: Accounts, profile: MixedProfile) -> None:
+        self._accounts = accounts
+        curves, count = accounts.curves, len(accounts.game.market_ids)
         self.quantity, self.revenue, self.cost, self.rival_cost = np.zeros((4, count))
         self._sales: list[dict[Sites, Floats]] = [
             {sites: np.zeros(count) for sites, _ in mix} for mix in profile
@@ -23,8 +23,8 @@ class Trade:
         self._may_sell = np.zeros((len(profile), count), dtype=np.bool_)
         """Also where the cost is at the choke price, and another program's rounding may leave a trace."""
         for played, probability in draws(profile):
-            ledger.deadline.check()
-            costs = [ledger.least_cost(firm, sites) for firm, sites in enumerate(played)]
+            accounts.deadline.check()
+            costs = [accounts.least_cost(firm, sites) for firm, sites in enumerate(played)]
             cost, rival_cost = np.sort([*costs, np.full(count, np.inf)], axis=0)[:2]
             sale = curves.sale(cost, rival_cost)
             bought = probability * sale.quantity
@@ -44,7 +44,7 @@ class Trade:
 
     def sources(self, market: int) -> list[tuple[str | None, str | None]]:
         """The firms and sites that may be named as the market's main supplier. In a tie, any or none may."""
-        game, sold, noise = self._ledger.game, self.sold[:, market], self.noise[market]
+        game, sold, noise = self._accounts.game, self.sold[:, market], self.noise[market]
         leaders = np.flatnonzero(sold >= sold.max() * (1 - AGREEMENT) - noise).tolist()
         named: list[tuple[str | None, str | None]] = []
         if len(leaders) > 1 or sold.max() <= noise:
@@ -58,12 +58,12 @@ class Trade:
 
     def _ship(self, firm: int) -> tuple[dict[int, Floats], Floats]:
         """The most that each site can ship, and the least that the busiest does. Ties may go either way."""
-        ledger, count = self._ledger, len(self.quantity)
+        accounts, count = self._accounts, len(self.quantity)
         most: dict[int, Floats] = {}
         least: dict[int, Floats] = {}
         for sites, sales in self._sales[firm].items():
-            running = ledger.running(firm, sites)
-            nearest = ledger.cost(firm, running) == ledger.least_cost(firm, sites)
+            running = accounts.running(firm, sites)
+            nearest = accounts.cost(firm, running) == accounts.least_cost(firm, sites)
             alone = nearest.sum(axis=0) == 1
             for site, serves in zip(running.tolist(), nearest, strict=True):
                 most[site] = most.get(site, np.zeros(count)) + sales * serves

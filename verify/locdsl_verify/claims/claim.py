@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
-from locdsl.errors import fault, suggestion
+from locdsl.errors import input_error, suggestion
 from locdsl.game.result import FORMAT, Result, SiteIds, Status
 from locdsl_verify.claims import document
 from locdsl_verify.claims.document import Field, Origin
@@ -120,8 +120,8 @@ def _root(source: Source) -> Field:
     if isinstance(source, str | PathLike):
         return document.read(Path(source), "result", _CURE)
     if not isinstance(source, Result | Mapping):
-        cure = "pass what `solve` returned, a dict, or the path of a JSON file"
-        raise fault(f"a value of type `{type(source).__name__}` is no result", cure)
+        fix = "pass what `solve` returned, a dict, or the path of a JSON file"
+        raise input_error(f"a value of type `{type(source).__name__}` is no result", fix)
     return Field(
         source.to_dict() if isinstance(source, Result) else source, "", Origin("result", "result", _CURE)
     )

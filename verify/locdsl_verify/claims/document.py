@@ -10,14 +10,14 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from locdsl.errors import InputError, Place, fault
+from locdsl.errors import InputError, Place, input_error
 
 
 @dataclass(frozen=True)
 class Origin:
     file: str
     noun: str
-    cure: str
+    fix: str
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Field:
     path: str
     origin: Origin
 
-    def damaged(self, cause: str, cure: str | None = None) -> InputError:
+    def damaged(self, cause: str, fix: str | None = None) -> InputError:
         subject = f"`{self.path}` in the {self.origin.noun}" if self.path else f"the {self.origin.noun}"
-        return fault(f"{subject} {cause}", cure or self.origin.cure, Place(self.origin.file))
+        return input_error(f"{subject} {cause}", fix or self.origin.fix, Place(self.origin.file))
 
     def __getitem__(self, key: str) -> Field:
         if (field := self.get(key)) is None:
@@ -99,14 +99,14 @@ class Field:
         return self.damaged(f"is {shown}, and must be {kind}")
 
 
-def read(path: Path, noun: str, cure: str) -> Field:
+def read(path: Path, noun: str, fix: str) -> Field:
     place = Place(str(path))
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for key, value in pairs:
             if key in entries:
-                raise fault(f"the {noun} gives `{key}` twice in one object", "keep one of them", place)
+                raise input_error(f"the {noun} gives `{key}` twice in one object", "keep one of them", place)
             entries[key] = value
         return entries
 
@@ -114,18 +114,18 @@ def read(path: Path, noun: str, cure: str) -> Field:
         return Field(
             json.loads(path.read_bytes(), object_pairs_hook=without_repeats),
             "",
-            Origin(str(path), noun, cure),
+            Origin(str(path), noun, fix),
         )
     except OSError as error:
-        raise fault(f"cannot read the {noun}: {error.strerror}", "check the path", place) from None
+        raise input_error(f"cannot read the {noun}: {error.strerror}", "check the path", place) from None
     except json.JSONDecodeError as error:
         if not error.doc.strip():
-            raise fault(f"the {noun} is an empty file", cure, place) from None
+            raise input_error(f"the {noun} is an empty file", fix, place) from None
         is_cut = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
         cause = "is cut short" if is_cut else f"is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}"
         line = error.doc.split("\n")[error.lineno - 1].rstrip("\r")
-        raise fault(
-            f"the {noun} {cause}", cure, Place(str(path), error.lineno, error.colno, source=line)
+        raise input_error(
+            f"the {noun} {cause}", fix, Place(str(path), error.lineno, error.colno, source=line)
         ) from None
     except (ValueError, RecursionError):
-        raise fault(f"the {noun} is not a JSON document in UTF-8", cure, place) from None
+        raise input_error(f"the {noun} is not a JSON document in UTF-8", fix, place) from None

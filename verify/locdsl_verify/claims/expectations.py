@@ -30,7 +30,7 @@ _SURPLUS_COUNTED = 1000
 
 def checks(examiner: Examiner, solved: MixedProfile | None) -> Iterator[Check]:
     """`solved` is the solver's answer, which can stand witness for the least social cost."""
-    for expectation in examiner.ledger.game.expectations:
+    for expectation in examiner.accounts.game.expectations:
         claim = f"line {expectation.place.line}, expect {_text(examiner, expectation)}"
         match expectation:
             case ExpectEquilibria():
@@ -44,7 +44,7 @@ def checks(examiner: Examiner, solved: MixedProfile | None) -> Iterator[Check]:
 
 
 def _text(examiner: Examiner, expectation: Expectation) -> str:
-    game = examiner.ledger.game
+    game = examiner.accounts.game
     match expectation:
         case ExpectEquilibria():
             return f"equilibria {expectation.count}"
@@ -60,7 +60,7 @@ def _text(examiner: Examiner, expectation: Expectation) -> str:
 
 def _count(examiner: Examiner, expectation: ExpectEquilibria) -> str:
     most = expectation.count + _SURPLUS_COUNTED
-    found = sum(1 for _ in islice(Census(examiner.ledger).equilibria(examiner.tolerance), min(most, 2**62)))
+    found = sum(1 for _ in islice(Census(examiner.accounts).equilibria(examiner.tolerance), min(most, 2**62)))
     text = (
         f"the game has {'at least ' * (found == most)}{counted(found, 'pure equilibrium', 'pure equilibria')}"
     )
@@ -84,36 +84,36 @@ def _equilibrium(examiner: Examiner, expectation: ExpectEquilibrium) -> Check:
 
 def _value(examiner: Examiner, expectation: ExpectValue, profile: MixedProfile) -> str:
     if expectation.firm is None:
-        true, noise = examiner.ledger.social_cost(profile), 0.0
+        true, noise = examiner.accounts.social_cost(profile), 0.0
     else:
-        true, noise = profit_of(Position(examiner.ledger, expectation.firm, profile))
+        true, noise = profit_of(Position(examiner.accounts, expectation.firm, profile))
     return _compared(expectation, true, f"it is {figure(true, 15)}", noise)
 
 
 def _least(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile | None) -> str:
-    ledger = examiner.ledger
+    accounts = examiner.accounts
     try:
-        census = Census(ledger)
+        census = Census(accounts)
     except UndecidedError:
         if solved is None:
             raise
         return _least_by_witness(examiner, expectation, solved)
     least, profile = census.least_social_cost()
     return _compared(
-        expectation, least, f"it is {figure(least, 15)}, at {profile_text(ledger.game, profile)}"
+        expectation, least, f"it is {figure(least, 15)}, at {profile_text(accounts.game, profile)}"
     )
 
 
 def _least_by_witness(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile) -> str:
     """With one firm and inelastic demand, social cost can fall by no more than the firm's regret."""
-    ledger, within = examiner.ledger, _within(expectation)
-    reached = ledger.social_cost(solved)
+    accounts, within = examiner.accounts, _within(expectation)
+    reached = accounts.social_cost(solved)
     if reached < expectation.value - within:
         raise RefutedError(f"the solver's answer has a social cost of only {figure(reached, 15)}")
-    if len(solved) > 1 or (ledger.curves.family != Family.INELASTIC).any():
+    if len(solved) > 1 or (accounts.curves.family != Family.INELASTIC).any():
         raise UndecidedError("the game has too many profiles to go through")
 
-    position = Position(ledger, 0, solved)
+    position = Position(accounts, 0, solved)
     room = max(
         reached - (expectation.value - within) if reached <= expectation.value + within else 0, within / 2
     )

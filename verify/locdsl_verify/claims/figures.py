@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from locdsl.errors import suggestion
 from locdsl.game.model import MixedProfile
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.profit import AGREEMENT, NEGLIGIBLE
 from locdsl_verify.arithmetic.trade import Trade
 from locdsl_verify.claims.claim import Cell, FirmClaim, OutcomeClaim
@@ -28,22 +28,22 @@ def profit_of(position: Position) -> tuple[float, float]:
 
 
 def mistakes(
-    ledger: Ledger, profile: MixedProfile, claim: OutcomeClaim, tolerance: float | None
+    accounts: Accounts, profile: MixedProfile, claim: OutcomeClaim, tolerance: float | None
 ) -> Iterator[str]:
     """Each stated figure that is wrong. With no `tolerance`, the profile need not be an equilibrium."""
-    trade = Trade(ledger, profile)
-    for index, firm in enumerate(ledger.game.firms):
+    trade = Trade(accounts, profile)
+    for index, firm in enumerate(accounts.game.firms):
         if stated := claim.firms.get(firm.name):
-            position = Position(ledger, index, profile)
+            position = Position(accounts, index, profile)
             yield from _firm_mistakes(position, trade, stated)
             yield from _regret_mistakes(position, stated, tolerance)
-    if claim.social_cost is not None and not agrees(claim.social_cost, true := ledger.social_cost(profile)):
+    if claim.social_cost is not None and not agrees(claim.social_cost, true := accounts.social_cost(profile)):
         yield _wrong("the social cost", claim.social_cost, true)
-    rows = {market: row for row, market in enumerate(ledger.game.market_ids)} if claim.markets else {}
+    rows = {market: row for row, market in enumerate(accounts.game.market_ids)} if claim.markets else {}
     for market, cells in claim.markets:
         if market in rows:
-            yield from _market_mistakes(ledger, trade, rows[market], cells)
-            yield from _source_mistakes(ledger, trade, rows[market], cells)
+            yield from _market_mistakes(accounts, trade, rows[market], cells)
+            yield from _source_mistakes(accounts, trade, rows[market], cells)
         else:
             yield f"the game has no market `{market}`; {suggestion(market, rows)}"
 
@@ -71,7 +71,7 @@ def _regret_mistakes(position: Position, stated: FirmClaim, tolerance: float | N
     if stated.best_response is None:
         return
     try:
-        response = feasible_sites(position.ledger.game, position.firm, stated.best_response)
+        response = feasible_sites(position.accounts.game, position.firm, stated.best_response)
     except RefutedError as error:
         yield f"in its best response, {error}"
         return
@@ -83,8 +83,8 @@ def _regret_mistakes(position: Position, stated: FirmClaim, tolerance: float | N
         yield _wrong(f"the gain of {name} from its best response", regret, gain)
 
 
-def _market_mistakes(ledger: Ledger, trade: Trade, row: int, cells: Mapping[str, Cell]) -> Iterator[str]:
-    game, quantity, noise = ledger.game, float(trade.quantity[row]), float(trade.noise[row])
+def _market_mistakes(accounts: Accounts, trade: Trade, row: int, cells: Mapping[str, Cell]) -> Iterator[str]:
+    game, quantity, noise = accounts.game, float(trade.quantity[row]), float(trade.noise[row])
     where = f"in market {game.market_ids[row]}"
     truth = {
         "quantity": (quantity, noise),
@@ -103,8 +103,8 @@ def _market_mistakes(ledger: Ledger, trade: Trade, row: int, cells: Mapping[str,
             yield _wrong(f"the {name.replace('_', ' ')} {where}", stated, true if true < math.inf else None)
 
 
-def _source_mistakes(ledger: Ledger, trade: Trade, row: int, cells: Mapping[str, Cell]) -> Iterator[str]:
-    market, sources = ledger.game.market_ids[row], trade.sources(row)
+def _source_mistakes(accounts: Accounts, trade: Trade, row: int, cells: Mapping[str, Cell]) -> Iterator[str]:
+    market, sources = accounts.game.market_ids[row], trade.sources(row)
     if "supplier" in cells:
         if cells["supplier"] not in dict(sources):
             yield _wrong(f"the supplier in market {market}", cells["supplier"], sources[0][0])

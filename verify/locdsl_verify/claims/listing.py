@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from locdsl.game.model import MixedProfile, Profile
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.claims.claim import Claim
 from locdsl_verify.claims.figures import agrees, profit_of
 from locdsl_verify.proofs.census import Census
@@ -14,9 +14,9 @@ from locdsl_verify.wording import figure, profile_text
 
 
 def checks(
-    ledger: Ledger, claim: Claim, profiles: Sequence[MixedProfile], tolerance: float
+    accounts: Accounts, claim: Claim, profiles: Sequence[MixedProfile], tolerance: float
 ) -> Iterator[Check]:
-    listing = _Listing(ledger, claim, profiles, tolerance)
+    listing = _Listing(accounts, claim, profiles, tolerance)
     if len(profiles) > 1:
         yield checked("the list", listing.is_orderly)
     if claim.pure_exists is False or claim.status == "none":
@@ -33,9 +33,9 @@ def checks(
 
 class _Listing:
     def __init__(
-        self, ledger: Ledger, claim: Claim, profiles: Sequence[MixedProfile], tolerance: float
+        self, accounts: Accounts, claim: Claim, profiles: Sequence[MixedProfile], tolerance: float
     ) -> None:
-        self._ledger, self._claim, self._profiles, self._tolerance = ledger, claim, profiles, tolerance
+        self._accounts, self._claim, self._profiles, self._tolerance = accounts, claim, profiles, tolerance
         self._pure = {
             tuple(mix[0][0] for mix in profile)
             for profile in profiles
@@ -57,7 +57,7 @@ class _Listing:
         if self._pure:
             raise RefutedError("the result itself lists a pure equilibrium")
         if self._unlisted is not None:
-            raise RefutedError(f"{profile_text(self._ledger.game, self._unlisted)} is an equilibrium")
+            raise RefutedError(f"{profile_text(self._accounts.game, self._unlisted)} is an equilibrium")
         return f"in every profile some firm gains over {figure(self._tolerance)} of operating profit"
 
     def has_one(self) -> str:
@@ -65,23 +65,25 @@ class _Listing:
             raise RefutedError("the status is `none`")
         if (example := next(iter(self._pure), None) or self._unlisted) is None:
             raise RefutedError("in every profile some firm gains")
-        return f"{profile_text(self._ledger.game, example)} is one"
+        return f"{profile_text(self._accounts.game, example)} is one"
 
     def is_complete(self) -> str:
         if self._unlisted is not None:
             raise RefutedError(
-                f"the equilibrium {profile_text(self._ledger.game, self._unlisted)} is not listed"
+                f"the equilibrium {profile_text(self._accounts.game, self._unlisted)} is not listed"
             )
         return f"in every other profile some firm gains over {figure(self._tolerance)} of operating profit"
 
     def names_favourites(self) -> str:
-        firms = [firm.name for firm in self._ledger.game.firms]
+        firms = [firm.name for firm in self._accounts.game.firms]
         for name, rank in self._claim.preferred.items():
             if name not in firms:
                 raise RefutedError(f"the game has no firm `{name}`")
             if rank not in range(len(self._profiles)):
                 raise RefutedError(f"there is no equilibrium at position {rank}")
-            profits = [profit_of(Position(self._ledger, firms.index(name), each)) for each in self._profiles]
+            profits = [
+                profit_of(Position(self._accounts, firms.index(name), each)) for each in self._profiles
+            ]
             (stated, noise), best = profits[rank], max(profits)
             if not agrees(stated, best[0], noise + best[1]):
                 raise RefutedError(
@@ -103,7 +105,7 @@ class _Listing:
 
     @cached_property
     def _census(self) -> Census:
-        return Census(self._ledger)
+        return Census(self._accounts)
 
     @cached_property
     def _unlisted(self) -> Profile | None:
@@ -117,4 +119,4 @@ class _Listing:
 
     @cached_property
     def _social_costs(self) -> list[float]:
-        return [self._ledger.social_cost(profile) for profile in self._profiles]
+        return [self._accounts.social_cost(profile) for profile in self._profiles]

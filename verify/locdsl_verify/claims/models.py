@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from locdsl.game.model import PURE_TOLERANCE
-from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.claims import expectations
 from locdsl_verify.claims.claim import Claim
 from locdsl_verify.claims.feasibility import feasible_profile
@@ -13,10 +13,10 @@ from locdsl_verify.report import Report
 from locdsl_verify.solver import Solver
 
 
-def verify_model(ledger: Ledger, solver: Solver, request: Request) -> Report:
-    game = ledger.game
-    claim = Claim(solver.solve(game, tolerance=request.tolerance, time_limit=ledger.deadline.left))
-    report = verify_result(ledger, claim, solver, request)
+def verify_model(accounts: Accounts, solver: Solver, request: Request) -> Report:
+    game = accounts.game
+    claim = Claim(solver.solve(game, tolerance=request.tolerance, time_limit=accounts.deadline.left))
+    report = verify_result(accounts, claim, solver, request)
     solved = feasible_profile(game, claim.equilibria[0].plays) if report.ok and claim.equilibria else None
-    examiner = Examiner(ledger, solver, request.method, request.tolerance or PURE_TOLERANCE)
+    examiner = Examiner(accounts, solver, request.method, request.tolerance or PURE_TOLERANCE)
     return replace(report, checks=(*report.checks, *expectations.checks(examiner, solved)))

@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from locdsl.game.model import MIXED_TOLERANCE, PURE_TOLERANCE, Game, MixedProfile
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.profit import AGREEMENT
 from locdsl_verify.claims import figures, listing
 from locdsl_verify.claims.claim import Claim, OutcomeClaim
@@ -33,8 +33,8 @@ class Request:
     write_certificate: Path | None = None
 
 
-def verify_result(ledger: Ledger, claim: Claim, solver: Solver, request: Request) -> Report:
-    game = ledger.game
+def verify_result(accounts: Accounts, claim: Claim, solver: Solver, request: Request) -> Report:
+    game = accounts.game
     usual = MIXED_TOLERANCE if claim.status == "mixed" else PURE_TOLERANCE
     stated = usual if claim.tolerance is None else max(claim.tolerance, FINEST_TOLERANCE)
     tolerance = request.tolerance or stated
@@ -50,7 +50,7 @@ def verify_result(ledger: Ledger, claim: Claim, solver: Solver, request: Request
         return Report(game.name, tolerance, tuple(checks))
 
     draft = Certificate(tolerance) if request.write_certificate else None
-    examiner = Examiner(ledger, solver, request.method, tolerance, stored, draft)
+    examiner = Examiner(accounts, solver, request.method, tolerance, stored, draft)
     # Which pure equilibria exist is claimed at the result's own tolerance. A mix's usual one is for it alone.
     own = tolerance if claim.tolerance is None else stated
     checks += _content(examiner, claim, PURE_TOLERANCE if own == usual else own)
@@ -93,10 +93,10 @@ def _is_same(stated: float | str, true: float | str) -> bool:
 
 
 def _content(examiner: Examiner, claim: Claim, pure_tolerance: float) -> Iterator[Check]:
-    ledger, profiles, by_equilibrium = examiner.ledger, [], []
+    accounts, profiles, by_equilibrium = examiner.accounts, [], []
     for outcome in claim.equilibria:
         try:
-            profile = feasible_profile(ledger.game, outcome.plays)
+            profile = feasible_profile(accounts.game, outcome.plays)
             if claim.status == "pure" and any(len(mix) > 1 for mix in profile):
                 raise RefutedError("the status is `pure`, and a firm plays a mix")
         except RefutedError as error:
@@ -106,10 +106,10 @@ def _content(examiner: Examiner, claim: Claim, pure_tolerance: float) -> Iterato
         by_equilibrium.append(list(_equilibrium(examiner, profile, outcome)))
     yield from _merged(by_equilibrium)
     if len(profiles) == len(claim.equilibria):
-        yield from listing.checks(ledger, claim, profiles, pure_tolerance)
+        yield from listing.checks(accounts, claim, profiles, pure_tolerance)
 
     if claim.cycle:
-        yield checked("the cycle", lambda: _cycle(ledger, claim), is_essential=False)
+        yield checked("the cycle", lambda: _cycle(accounts, claim), is_essential=False)
     if nearest := claim.least_regret:
         yield checked("the profile of least regret", lambda: _regrets(examiner, nearest), is_essential=False)
     if claim.status == "undecided":
@@ -123,15 +123,17 @@ def _equilibrium(examiner: Examiner, profile: MixedProfile, outcome: OutcomeClai
     has_figures = any(firm.figures or firm.best_response is not None for firm in outcome.firms.values())
     if has_figures or outcome.markets or outcome.social_cost is not None:
         yield checked(
-            "stated figures", lambda: _figures(examiner.ledger, profile, outcome, examiner.tolerance)
+            "stated figures", lambda: _figures(examiner.accounts, profile, outcome, examiner.tolerance)
         )
     for firm in range(len(profile)):
         yield examiner.examine(firm, profile)
 
 
-def _figures(ledger: Ledger, profile: MixedProfile, outcome: OutcomeClaim, tolerance: float | None) -> str:
-    ledger.deadline.check()
-    if wrong := list(islice(figures.mistakes(ledger, profile, outcome, tolerance), _MISTAKES_SHOWN + 1)):
+def _figures(
+    accounts: Accounts, profile: MixedProfile, outcome: OutcomeClaim, tolerance: float | None
+) -> str:
+    accounts.deadline.check()
+    if wrong := list(islice(figures.mistakes(accounts, profile, outcome, tolerance), _MISTAKES_SHOWN + 1)):
         raise RefutedError("; ".join(wrong[:_MISTAKES_SHOWN]) + "; and more" * (len(wrong) > _MISTAKES_SHOWN))
     regrets = ", and regrets to the tolerance" if tolerance and tolerance > AGREEMENT else ""
     return f"each is right to {figure(AGREEMENT)} of itself{regrets}"
@@ -139,9 +141,9 @@ def _figures(ledger: Ledger, profile: MixedProfile, outcome: OutcomeClaim, toler
 
 def _regrets(examiner: Examiner, outcome: OutcomeClaim) -> str:
     """For a profile that is no equilibrium: each stated regret is the gain from a true best response."""
-    game, examiner = examiner.ledger.game, replace(examiner, stored=None, draft=None)
+    game, examiner = examiner.accounts.game, replace(examiner, stored=None, draft=None)
     profile = feasible_profile(game, outcome.plays)
-    _figures(examiner.ledger, profile, outcome, None)
+    _figures(examiner.accounts, profile, outcome, None)
     for index, firm in enumerate(game.firms):
         if (stated := outcome.firms.get(firm.name)) is None or "regret" not in stated.figures:
             continue
@@ -152,7 +154,7 @@ def _regrets(examiner: Examiner, outcome: OutcomeClaim) -> str:
         if check.verdict == "refuted" and response:
             raise RefutedError(f"from its stated best response, {check.detail}")
         if not response:
-            most = Position(examiner.ledger, index, profile).most_regret(examiner.tolerance)
+            most = Position(examiner.accounts, index, profile).most_regret(examiner.tolerance)
             true = check.deviation.gain if check.deviation else 0.0
             regret = stated.figures["regret"]
             require(figures.agrees(regret, true, most), f"the regret of {firm.name} is {figure(true)}")
@@ -178,14 +180,14 @@ def _merged(by_equilibrium: list[list[Check]]) -> Iterator[Check]:
         yield replace(check, claim=f"{check.claim} in {where}", detail=detail)
 
 
-def _cycle(ledger: Ledger, claim: Claim) -> str:
-    profiles = [feasible_profile(ledger.game, plays) for plays in claim.cycle]
+def _cycle(accounts: Accounts, claim: Claim) -> str:
+    profiles = [feasible_profile(accounts.game, plays) for plays in claim.cycle]
     for step, (before, after) in enumerate(pairwise([*profiles, profiles[0]]), 1):
-        ledger.deadline.check()
+        accounts.deadline.check()
         movers = [firm for firm in range(len(before)) if before[firm] != after[firm]]
         if len(movers) != 1:
             raise RefutedError(f"step {step} is not one firm's move")
-        position, sites = Position(ledger, movers[0], before), after[movers[0]][0][0]
+        position, sites = Position(accounts, movers[0], before), after[movers[0]][0][0]
         if position.gain(sites, 1) <= 0:
             raise RefutedError(f"{position.firm.name} gains nothing at step {step}")
         if position.gain(sites, -1) <= 0:

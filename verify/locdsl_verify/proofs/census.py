@@ -10,7 +10,7 @@ import numpy as np
 
 from locdsl.game.model import Floats, Profile, Sites, as_mixed
 from locdsl_verify import limits
-from locdsl_verify.arithmetic.accounts import Ledger, Position, opening_cost
+from locdsl_verify.arithmetic.accounts import Accounts, Position, opening_cost
 from locdsl_verify.arithmetic.choices import batches, count_choices, every_choice
 from locdsl_verify.arithmetic.profit import NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
@@ -23,9 +23,9 @@ _DOUBT = 1e-10
 class Census:
     """Goes through the other firms' profiles one by one, and the largest firm's choices in batches."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._firms = ledger, ledger.game.firms
-        counts, markets = [count_choices(firm) for firm in self._firms], len(ledger.game.market_ids)
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts, self._firms = accounts, accounts.game.firms
+        counts, markets = [count_choices(firm) for firm in self._firms], len(accounts.game.market_ids)
         self._largest = counts.index(max(counts))
         rival_profiles = math.prod(counts) // max(counts)
         if (
@@ -36,10 +36,10 @@ class Census:
         ):
             raise UndecidedError("the game has too many profiles to go through")
         self._batches = [list(batches(firm, markets)) for firm in self._firms]
-        self._costs = [ledger.offers(index) for index in range(len(self._firms))]
+        self._costs = [accounts.offers(index) for index in range(len(self._firms))]
         self._opening = [self._opening_beyond(index, Fraction(0)) for index in range(len(self._firms))]
         self._starts = np.cumsum([0, *(len(batch.places) for batch in self._batches[self._largest])])
-        self._choices = {other: every_choice(self._firms[other]) for other in ledger.others(self._largest)}
+        self._choices = {other: every_choice(self._firms[other]) for other in accounts.others(self._largest)}
 
     def candidates(self, tolerance: float) -> Iterator[Profile]:
         """Every pure equilibrium, and perhaps some profiles that miss by no more than rounding."""
@@ -50,7 +50,7 @@ class Census:
 
         for rivals in product(*self._choices.values()):
             for row in self._unbeaten(self._largest, rivals, tolerance):
-                self._ledger.deadline.check()
+                self._accounts.deadline.check()
                 profile = self._joined(rivals, row)
                 if all(
                     profile[firm] in content(firm, profile[:firm] + profile[firm + 1 :])
@@ -59,7 +59,7 @@ class Census:
                     yield profile
 
     def is_equilibrium(self, profile: Profile, tolerance: float) -> bool:
-        positions = (Position(self._ledger, firm, as_mixed(profile)) for firm in range(len(profile)))
+        positions = (Position(self._accounts, firm, as_mixed(profile)) for firm in range(len(profile)))
         is_in_doubt = False
         for position in positions:
             if (suspect := enumeration.find_deviation(position, tolerance)) is not None:
@@ -77,25 +77,25 @@ class Census:
         return min(map(self._cheapest_beside, product(*self._choices.values())))
 
     def _cheapest_beside(self, rivals: Profile) -> tuple[float, Profile]:
-        ledger, firm = self._ledger, self._largest
-        start = ledger.lowest_cost([*self._choices, firm], (*rivals, ()))
+        accounts, firm = self._accounts, self._largest
+        start = accounts.lowest_cost([*self._choices, firm], (*rivals, ()))
         spending = []
         for batch in self._batches[firm]:
-            ledger.deadline.check()
+            accounts.deadline.check()
             lowest = batch.combined(self._costs[firm], start, np.minimum)
-            spending.append(ledger.curves.spending(lowest).sum(axis=1))
+            spending.append(accounts.curves.spending(lowest).sum(axis=1))
         profile = self._joined(rivals, int((np.concatenate(spending) + self._opening[firm]).argmin()))
-        return ledger.social_cost(as_mixed(profile)), profile
+        return accounts.social_cost(as_mixed(profile)), profile
 
     def _unbeaten(self, firm: int, rivals: Profile, tolerance: float) -> list[int]:
         """The rows of the choices that the best response does not beat beyond doubt."""
-        ledger = self._ledger
-        rival = ledger.lowest_cost(ledger.others(firm), rivals)
-        matrix = ledger.curves.profit(self._costs[firm], rival, 0)
-        secured = ledger.curves.profit(ledger.least_cost(firm, ()), rival, 0)
+        accounts = self._accounts
+        rival = accounts.lowest_cost(accounts.others(firm), rivals)
+        matrix = accounts.curves.profit(self._costs[firm], rival, 0)
+        secured = accounts.curves.profit(accounts.least_cost(firm, ()), rival, 0)
         totals = []
         for batch in self._batches[firm]:
-            ledger.deadline.check()
+            accounts.deadline.check()
             totals.append(batch.combined(matrix, secured, np.maximum).sum(axis=1))
         operating = profit = np.concatenate(totals)
         if self._opening[firm].any():

@@ -60,7 +60,7 @@ def check(position: Position, proof: Proof, tolerance: float) -> Fraction:
 
     highest = present
     for node in leaves(firm, proof.tree):
-        position.ledger.deadline.check()
+        position.accounts.deadline.check()
         if (count := vacancies(firm, node)) is None:
             continue
         if node.vector is None:
@@ -134,7 +134,7 @@ class Bounds:
             if self.fraction < 1:
                 self.fraction = max(self.fraction, fractional_part(profits))
             for vector, places in self._places.items():
-                position.ledger.deadline.check()
+                position.accounts.deadline.check()
                 excess = profits[places]
                 excess -= self._levels(vector, markets)
                 self._gains[vector] += np.maximum(excess, 0.0, out=excess).sum(axis=1)

@@ -41,7 +41,7 @@ def find_deviation(position: Position, tolerance: float) -> Sites | None:
     matrix, present = position.matrix(), math.nextafter(float(position.least_operating), 0)
     leaders: dict[bool, tuple[float, Sites]] = {}
     for batch in batches(firm, markets):
-        position.ledger.deadline.check()
+        position.accounts.deadline.check()
         operating = most_total(batch.combined(matrix, position.secured, np.maximum))
         extra, scale = batch.opening_beyond(position.opening), np.maximum(operating, present)
         gain = operating - present - extra + 4 * EPSILON * (scale + np.abs(extra))

@@ -8,7 +8,7 @@ from locdsl.game.model import MixedProfile, Sites
 from locdsl.game.proof import Proof
 from locdsl.wording import counted
 from locdsl_verify import limits
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import count_choices, is_feasible
 from locdsl_verify.arithmetic.profit import NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
@@ -31,7 +31,7 @@ class Proved(NamedTuple):
 
 @dataclass(frozen=True)
 class Examiner:
-    ledger: Ledger
+    accounts: Accounts
     solver: Solver
     method: Method
     tolerance: float
@@ -42,10 +42,10 @@ class Examiner:
 
     def examine(self, firm: int, profile: MixedProfile) -> Check:
         """Check the claim that this firm's regret is within the tolerance."""
-        claim = f"{self.ledger.game.firms[firm].name} cannot gain"
+        claim = f"{self.accounts.game.firms[firm].name} cannot gain"
         for method in self._methods(firm):
             try:
-                position = Position(self.ledger, firm, profile)
+                position = Position(self.accounts, firm, profile)
                 finding = self._run(method, position)
                 if not isinstance(finding, Proved):
                     return self._refutation(claim, method, position, finding)
@@ -61,7 +61,7 @@ class Examiner:
         """In the order to try."""
         if self.method != "auto":
             return [self.method]
-        firm, markets = self.ledger.game.firms[index], len(self.ledger.game.market_ids)
+        firm, markets = self.accounts.game.firms[index], len(self.accounts.game.market_ids)
         if enumeration.obstacle(firm, markets):
             return ["certificate"]
         if (
@@ -72,7 +72,7 @@ class Examiner:
         return ["certificate", "enumerate"]
 
     def _run(self, method: str, position: Position) -> Proved | Sites:
-        self.ledger.deadline.check()
+        self.accounts.deadline.check()
         if method == "certificate":
             return self._recheck(position, self.stored) if self.stored else self._certify(position)
         if method == "z3":
@@ -86,7 +86,7 @@ class Examiner:
         return Proved(how) if suspect is None else suspect
 
     def _certify(self, position: Position) -> Proved | Sites:
-        game, deadline = self.ledger.game, self.ledger.deadline
+        game, deadline = self.accounts.game, self.accounts.deadline
         answer = self.solver.prove(game, position.index, position.profile, self.tolerance, deadline.left)
         if answer is None:
             raise UndecidedError("time ran out")
@@ -130,7 +130,7 @@ class Examiner:
         return _proved_by(entry.proof)
 
     def _refutation(self, claim: str, method: str, position: Position, sites: Sites) -> Check:
-        game, name, gain = self.ledger.game, position.firm.name, float(position.gain(sites, 0))
+        game, name, gain = self.accounts.game, position.firm.name, float(position.gain(sites, 0))
         move = f"{name} gains {figure(gain, 6)} by {move_text(game, position.profile[position.index], sites)}"
         if not position.is_beaten_by(sites, self.tolerance):
             raise UndecidedError(f"no proof was found, and no gain that clearly passes the tolerance: {move}")

@@ -79,7 +79,7 @@ class _Search:
             solver.add(z3.Or(z3.BoolVal(False, self._context), *changes))
 
     def _is_satisfiable(self, solver: z3.Solver) -> bool:
-        deadline = self._position.ledger.deadline
+        deadline = self._position.accounts.deadline
         deadline.check()
         if (left := deadline.left) is not None:
             solver.set(timeout=min(math.ceil(1000 * left) + 10, _LONGEST_MILLISECONDS))

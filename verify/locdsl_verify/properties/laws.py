@@ -20,7 +20,7 @@ from locdsl.game.model import (
     as_mixed,
 )
 from locdsl.wording import counted
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.arithmetic.profit import NEGLIGIBLE
 from locdsl_verify.claims.claim import Claim
@@ -47,16 +47,16 @@ class Property(NamedTuple):
 
 
 def _is_inelastic(game: Game) -> bool:
-    return bool((Ledger(game).curves.family == Family.INELASTIC).all())
+    return bool((Accounts(game).curves.family == Family.INELASTIC).all())
 
 
 def _gain_is_fall_in_social_cost(game: Game, solver: Solver, random: Random) -> None:
-    ledger, profile = Ledger(game), _any_profile(game, random)
-    before = ledger.social_cost(as_mixed(profile))
+    accounts, profile = Accounts(game), _any_profile(game, random)
+    before = accounts.social_cost(as_mixed(profile))
     for index, firm in enumerate(game.firms):
-        position = Position(ledger, index, as_mixed(profile))
+        position = Position(accounts, index, as_mixed(profile))
         for sites in every_choice(firm):
-            after = ledger.social_cost(as_mixed((*profile[:index], sites, *profile[index + 1 :])))
+            after = accounts.social_cost(as_mixed((*profile[:index], sites, *profile[index + 1 :])))
             gain = float(position.gain(sites, 0))
             noise = _ROUNDING * (before + after + float(position.present(0)))
             require(
@@ -67,12 +67,12 @@ def _gain_is_fall_in_social_cost(game: Game, solver: Solver, random: Random) -> 
 
 
 def _minimisers_are_equilibria(game: Game, solver: Solver, random: Random) -> None:
-    ledger = Ledger(game)
-    costs = {each: ledger.social_cost(as_mixed(each)) for each in product(*map(every_choice, game.firms))}
+    accounts = Accounts(game)
+    costs = {each: accounts.social_cost(as_mixed(each)) for each in product(*map(every_choice, game.firms))}
     least = min(costs.values())
     for profile in (profile for profile, cost in costs.items() if cost == least):
         for firm in range(len(profile)):
-            position = Position(ledger, firm, as_mixed(profile))
+            position = Position(accounts, firm, as_mixed(profile))
             allowed = position.most_regret(PURE_TOLERANCE) + _ROUNDING * least
             require(
                 position.gain(_best(position), -1) <= allowed,
@@ -86,9 +86,9 @@ def _procedure_stops(game: Game, solver: Solver, random: Random) -> None:
 
 
 def _engines_equal_brute_force(game: Game, solver: Solver, random: Random) -> None:
-    ledger = Ledger(game)
+    accounts = Accounts(game)
     for profile, firm in product(_any_claims(game, random), range(len(game.firms))):
-        position = Position(ledger, firm, profile)
+        position = Position(accounts, firm, profile)
         best = _best(position)
         allowed = PURE_TOLERANCE * float(max(position.present(1), position.operating(best, 1))) + NEGLIGIBLE
         for engine in solver.engines:
@@ -103,26 +103,26 @@ def _engines_equal_brute_force(game: Game, solver: Solver, random: Random) -> No
 
 
 def _methods_agree(game: Game, solver: Solver, random: Random) -> None:
-    ledger, solved = Ledger(game), Claim(solver.solve(game))
+    accounts, solved = Accounts(game), Claim(solver.solve(game))
     profiles = [feasible_profile(game, outcome.plays) for outcome in solved.equilibria]
     for profile, firm in product(profiles + _any_claims(game, random), range(len(game.firms))):
         tolerance = PURE_TOLERANCE if all(len(mix) == 1 for mix in profile) else MIXED_TOLERANCE
-        position = Position(ledger, firm, profile)
+        position = Position(accounts, firm, profile)
         truth = "refuted" if position.is_beaten_by(_best(position), tolerance) else "verified"
         for method in ("enumerate", "z3", "certificate"):
-            check = Examiner(ledger, solver, method, tolerance).examine(firm, profile)
+            check = Examiner(accounts, solver, method, tolerance).examine(firm, profile)
             require(check.verdict == truth, f"by brute force it is {truth}, and `{method}` says: {check}")
 
 
 def _answer_is_verified(game: Game, solver: Solver, random: Random) -> None:
     for every in (False, True):
-        report = verify_result(Ledger(game), Claim(solver.solve(game, all=every)), solver, Request())
+        report = verify_result(Accounts(game), Claim(solver.solve(game, all=every)), solver, Request())
         for check in report.checks:
             require(check.verdict != "refuted", str(check))
 
 
 def _prices_are_best(game: Game, solver: Solver, random: Random) -> None:
-    curves = Ledger(game).curves
+    curves = Accounts(game).curves
     for outcome in solver.solve(game, method="best-response").equilibria:
         for row, market in enumerate(outcome.markets.to_records() if outcome.markets else ()):
             if market["supplier"] is None:
@@ -144,7 +144,7 @@ def _prices_are_best(game: Game, solver: Solver, random: Random) -> None:
 
 
 def _equilibria_are_invariant(game: Game, solver: Solver, random: Random) -> None:
-    truth = _by_id(game, Census(Ledger(game)).equilibria(PURE_TOLERANCE))
+    truth = _by_id(game, Census(Accounts(game)).equilibria(PURE_TOLERANCE))
     # A power of two, since any other factor would round the data, and so could break a tie.
     factor = 2.0 ** random.choice((-60, -20, 20, 60))
     shuffled = subgames.reordered(game, random)

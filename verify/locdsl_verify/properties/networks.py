@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 
 from locdsl.game.model import Edge, Floats, Game
-from locdsl_verify.arithmetic.accounts import Ledger
+from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.report import require
 from locdsl_verify.wording import figure
 
@@ -19,7 +19,7 @@ def has_concave_edges(game: Game) -> bool:
 
 def nodes_suffice(game: Game, random: Random) -> str:
     """A facility inside an edge earns no more than at the better end, wherever all the others are."""
-    ledger, edges = Ledger(game), _edges_by_firm(game)
+    accounts, edges = Accounts(game), _edges_by_firm(game)
     for _ in range(_TRIALS):
         firm = random.choice(list(edges))
         edge, part = random.choice(edges[firm]), random.random()
@@ -27,14 +27,14 @@ def nodes_suffice(game: Game, random: Random) -> str:
         for index, player in enumerate(game.firms):
             count = min(player.facilities - (index == firm), len(player.allowed))
             others.append(tuple(sorted(random.sample(player.allowed.tolist(), count))))
-        rivals = ledger.others(firm)
-        rival = ledger.lowest_cost(rivals, tuple(others[index] for index in rivals))
+        rivals = accounts.others(firm)
+        rival = accounts.lowest_cost(rivals, tuple(others[index] for index in rivals))
         ends = np.array([game.site_positions[edge.tail], game.site_positions[edge.head]])
-        costs = np.vstack([_cost_inside(game, firm, edge, part), ledger.cost(firm, ends)])
-        costs = np.minimum(costs, ledger.least_cost(firm, others[firm]))
-        inside, *at_ends = ledger.curves.profit(costs, rival, 0).sum(axis=1)
+        costs = np.vstack([_cost_inside(game, firm, edge, part), accounts.cost(firm, ends)])
+        costs = np.minimum(costs, accounts.least_cost(firm, others[firm]))
+        inside, *at_ends = accounts.curves.profit(costs, rival, 0).sum(axis=1)
         # A point that ties with a rival on paper may undercut it by rounding.
-        noise = _ROUNDING * (inside + ledger.curves.spending(costs[0]).sum())
+        noise = _ROUNDING * (inside + accounts.curves.spending(costs[0]).sum())
         require(
             inside <= max(at_ends) + noise,
             f"{game.firms[firm].name} earns {figure(inside)} at {part:.0%} of the way from {edge.tail} "

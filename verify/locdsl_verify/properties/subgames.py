@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from locdsl.game.model import Family, Floats, Game, Indices, TransportRule, as_mixed
 from locdsl.game.variables import from_dataset
-from locdsl_verify.arithmetic.accounts import Ledger, Position
+from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.limits import UndecidedError
 
@@ -92,11 +92,11 @@ def _part(game: Game, firms: Sequence[int], sites: Sequence[int], markets: Seque
 
 
 def _is_playable(game: Game) -> bool:
-    ledger, choices = Ledger(game), [every_choice(firm) for firm in game.firms]
+    accounts, choices = Accounts(game), [every_choice(firm) for firm in game.firms]
     try:
         for firm in range(len(choices)):
             for profile in product(*choices[:firm], [()], *choices[firm + 1 :]):
-                Position(ledger, firm, as_mixed(profile)).matrix()
+                Position(accounts, firm, as_mixed(profile)).matrix()
     except UndecidedError:
         return False
     return all(choices)

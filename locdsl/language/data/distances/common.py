@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.errors import Diagnostic, Place, fault
+from locdsl.errors import Diagnostic, Place, input_error
 from locdsl.game.model import Edge, Floats
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.ids import near_miss, respelt_ids
 from locdsl.language.parsing.syntax import Distance
@@ -41,10 +41,12 @@ def three_headers(statement: Distance, rows: Rows, example: str) -> list[str]:
     names = [word.text for word in statement.columns]
     if len(names) != 3 or len(set(names)) != 3:
         cause = f"`{statement.metric}` takes three different columns"
-        raise fault(cause, f"write `distance {statement.metric}({example})`", statement.columns[0].place)
-    faults = Faults()
-    headers = [faults.attempt(rows.header, word) or "" for word in statement.columns]
-    faults.stop_if_any()
+        raise input_error(
+            cause, f"write `distance {statement.metric}({example})`", statement.columns[0].place
+        )
+    errors = ErrorList()
+    headers = [errors.attempt(rows.header, word) or "" for word in statement.columns]
+    errors.stop_if_any()
     return headers
 
 
@@ -58,14 +60,14 @@ def lengths(table: Table, column: str | int, noun: str) -> Floats:
         )
         more = f" (and {wrong.size - 1:,} more in later rows)" if wrong.size > 1 else ""
         place = table.place(int(wrong[0]), table.columns[column] if isinstance(column, int) else column)
-        raise fault(cause + more, "write 0 or more, or `inf` where there is no way", place)
+        raise input_error(cause + more, "write 0 or more, or `inf` where there is no way", place)
     return values + 0.0
 
 
 def check_coverage(
     noun: str, ids: Sequence[str], listed_ids: Collection[str], table: str, lack: str, place: Place
 ) -> list[Diagnostic]:
-    """Warns of the markets or sites that a network or matrix never names. A mismatch of ids is a fault."""
+    """Warns of the markets or sites that a network or matrix never names. A mismatch of ids is an error."""
     missing = [one for one in ids if one not in listed_ids]
     if not missing:
         return []
@@ -76,10 +78,10 @@ def check_coverage(
     if len(missing) == len(ids):
         cause = f"no {noun} is in the {table}: it has {listed(map(code, listed_ids), limit=3)}"
         cause += f", but the {noun}s are {listed(map(code, ids), limit=3)}"
-        cure = f"check the order of the columns, and give the {noun}s the `key` that the {table} uses"
-        raise fault(cause, cure, place)
+        fix = f"check the order of the columns, and give the {noun}s the `key` that the {table} uses"
+        raise input_error(cause, fix, place)
     cause = f"the {table} has no {lack} for {counted(len(missing), noun)}: {listed(map(code, missing))}"
-    cure = f"add {'them' if missing[1:] else 'it'}, or check the ids"
+    fix = f"add {'them' if missing[1:] else 'it'}, or check the ids"
     if close := near_miss(missing[0], strangers):
-        cure = f"is {code(close)} in the {table} meant for {code(missing[0])}?"
-    return [Diagnostic(cause, cure, place, "warning")]
+        fix = f"is {code(close)} in the {table} meant for {code(missing[0])}?"
+    return [Diagnostic(cause, fix, place, "warning")]

@@ -10,11 +10,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from locdsl.errors import InputError, fault, suggestion
+from locdsl.errors import InputError, input_error, suggestion
 from locdsl.game.model import Floats
 from locdsl.language.data.blocks import each_block
 from locdsl.language.data.distances.common import Distances, Points
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.parsing.syntax import Distance
 from locdsl.wording import code, figure
@@ -72,43 +72,45 @@ def points_for_maps(markets: Rows, sites: Rows) -> Points | None:
 def _declared_points(statement: Distance, markets: Rows, sites: Rows) -> Points:
     axes, place = tuple(word.text for word in statement.columns), statement.columns[0].place
     if len(set(axes)) < len(axes):
-        raise fault("a coordinate is named twice", "name each column once", place)
+        raise input_error("a coordinate is named twice", "name each column once", place)
     if statement.metric == "haversine":
         if len(axes) != 2:
-            raise fault("`haversine` takes two columns", "write `distance haversine(lat, lon)`", place)
+            raise input_error("`haversine` takes two columns", "write `distance haversine(lat, lon)`", place)
         if axes[0].casefold().startswith(("lon", "lng")) and axes[1].casefold().startswith("lat"):
-            cure = f"swap them: `haversine({axes[1]}, {axes[0]})`"
-            raise fault("`haversine` takes the latitude first, so these columns look swapped", cure, place)
+            fix = f"swap them: `haversine({axes[1]}, {axes[0]})`"
+            raise input_error(
+                "`haversine` takes the latitude first, so these columns look swapped", fix, place
+            )
         axes = _GLOBE
     for word in statement.columns:
         if markets.table.find(word.text) and not sites.table.find(word.text):
             cause = f"the markets have a column {code(word.text)}, but the candidates do not"
-            cure = f"both tables need the coordinates; {suggestion(word.text, sites.table.columns)}"
-            raise fault(cause, cure, word.place)
-    faults = Faults()
+            fix = f"both tables need the coordinates; {suggestion(word.text, sites.table.columns)}"
+            raise input_error(cause, fix, word.place)
+    errors = ErrorList()
     headers = [
-        [faults.attempt(rows.header, word) or "" for word in statement.columns] for rows in (markets, sites)
+        [errors.attempt(rows.header, word) or "" for word in statement.columns] for rows in (markets, sites)
     ]
-    faults.stop_if_any()
+    errors.stop_if_any()
     return Points(axes, _points(markets, headers[0], axes), _points(sites, headers[1], axes))
 
 
 def _points(rows: Rows, headers: list[str], axes: tuple[str, ...]) -> Floats:
-    faults = Faults()
-    columns = [faults.attempt(rows.table.numbers, header) for header in headers]
-    faults.stop_if_any()
+    errors = ErrorList()
+    columns = [errors.attempt(rows.table.numbers, header) for header in headers]
+    errors.stop_if_any()
     points: Floats = np.array(columns, dtype=float).T + 0.0
     if axes == _GLOBE:
-        cure = "give degrees; for projected coordinates, such as metres, use `distance euclidean(x, y)`"
+        fix = "give degrees; for projected coordinates, such as metres, use `distance euclidean(x, y)`"
         swapped = np.abs(points[:, 1]).max() <= 90 and np.abs(points[:, 0]).max() <= 360
-        hint = f"are `{headers[0]}` and `{headers[1]}` swapped? Latitude comes first" if swapped else cure
-        ranges = [("latitude", -90.0, 90.0, hint), ("longitude", -180.0, 360.0, cure)]
+        hint = f"are `{headers[0]}` and `{headers[1]}` swapped? Latitude comes first" if swapped else fix
+        ranges = [("latitude", -90.0, 90.0, hint), ("longitude", -180.0, 360.0, fix)]
     else:
         ranges = [("coordinate", -_LARGEST_COORDINATE, _LARGEST_COORDINATE, "use larger units")] * len(axes)
-    for values, header, (noun, low, high, cure) in zip(points.T, headers, ranges, strict=True):
+    for values, header, (noun, low, high, fix) in zip(points.T, headers, ranges, strict=True):
         if (wrong := np.flatnonzero((values < low) | (values > high))).size:
             cause = f"{noun} {figure(values[wrong[0]])} is out of range: it must lie from {low:g} to {high:g}"
-            raise fault(cause, cure, rows.table.place(int(wrong[0]), header))
+            raise input_error(cause, fix, rows.table.place(int(wrong[0]), header))
     return points
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from locdsl.errors import Diagnostic, Place, fault
+from locdsl.errors import Diagnostic, Place, input_error
 from locdsl.game.model import Floats, Indices
 from locdsl.language.data.distances.common import Distances, check_coverage, lengths, three_headers
 from locdsl.language.data.distances.coordinates import points_for_maps
-from locdsl.language.error_list import Faults
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows, row_word
 from locdsl.language.parsing.syntax import Distance
 from locdsl.wording import code, counted, figure
@@ -36,7 +36,7 @@ def from_long_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows
             f"as {figure(values[other])} here, "
             f"and as {figure(values[first])} in {row_word(table)} {table.rows[first]}"
         )
-        raise fault(cause, "keep one row for each pair", table.place(other, value))
+        raise input_error(cause, "keep one row for each pair", table.place(other, value))
     return _finished(matrix, markets, sites, notes, statement.place)
 
 
@@ -49,19 +49,19 @@ def from_wide_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows
     ends, origins = _positions(market_ids, markets), _positions(site_ids, sites)
     if (column := _first_repeat(ends)) is not None:
         cause = f"the matrix has two columns for market {code(market_ids[column])}"
-        raise fault(cause, "keep only one", statement.place)
+        raise input_error(cause, "keep only one", statement.place)
     if (row := _first_repeat(origins)) is not None:
-        raise fault(
+        raise input_error(
             f"the matrix has two rows for site {code(site_ids[row])}", "keep only one", rows.table.place(row)
         )
 
     table, origins = rows.table.take(origins >= 0), origins[origins >= 0]
     matrix = np.full((len(markets), len(sites)), np.inf)
-    faults = Faults()
+    errors = ErrorList()
     for column in np.flatnonzero(ends >= 0).tolist():
-        with faults.caught():
+        with errors.caught():
             matrix[ends[column], origins] = lengths(table, columns[column], "distance")
-    faults.stop_if_any()
+    errors.stop_if_any()
     return _finished(matrix, markets, sites, notes, statement.place)
 
 
@@ -70,8 +70,8 @@ def _id_column(headers: list[str], rows: Rows, markets: Rows, sites: Rows) -> in
     ids = set(markets.ids)
     others = [column for column, header in enumerate(headers) if header not in ids]
     if not others and headers.count(headers[0]) == 1:
-        cure = "add one on the left; for a DataFrame, give its index a name"
-        raise fault("the matrix has no column for the sites' ids", cure, rows.table.place(0))
+        fix = "add one on the left; for a DataFrame, give its index a name"
+        raise input_error("the matrix has no column for the sites' ids", fix, rows.table.place(0))
     if len(others) == 1 and not set(rows.table.text(0, allow_blank=True)) >= set(sites.ids):
         return others[0]
     return 0
@@ -92,7 +92,7 @@ def _coverage(
     if not covered and origins.keys() >= set(markets.ids) and ends.keys() >= set(sites.ids):
         layout = "name the column of sites first" if statement.columns else "give each site a row"
         if ends.keys().isdisjoint(markets.ids) or ends.keys() == set(sites.ids):
-            raise fault("the matrix has its sites and its markets the wrong way round", layout, place)
+            raise input_error("the matrix has its sites and its markets the wrong way round", layout, place)
     return [
         *check_coverage("market", markets.ids, ends, "matrix", lack, place),
         *check_coverage("site", sites.ids, origins, "matrix", "row", place),
@@ -123,6 +123,6 @@ def _finished(matrix: Floats, markets: Rows, sites: Rows, notes: list[Diagnostic
             for row, one in enumerate(markets.ids)
             if one in columns and matrix[row, columns[one]] == np.inf
         )
-        cure = next((f"for {code(one)} to serve itself, give it a distance of 0" for one in own), None)
-        notes.append(Diagnostic(cause, cure, place, "note"))
+        fix = next((f"for {code(one)} to serve itself, give it a distance of 0" for one in own), None)
+        notes.append(Diagnostic(cause, fix, place, "note"))
     return Distances(matrix, points_for_maps(markets, sites), notes=tuple(notes))
