@@ -23,7 +23,7 @@ def market_profit(family, alpha, beta, max_price, cost, rival_cost):
 class BruteForce:
     def __init__(self, game):
         self.game = game
-        self.curves = list(zip(*(column.tolist() for column in game.demand), strict=True))
+        self.curves = list(zip(*(column.tolist() for column in game.demand[:4]), strict=True))
         self.choices = [list(self._choices(firm)) for firm in game.firms]
         self.costs, self.earnings, self.best = cache(self._costs), cache(self._earnings), cache(self._best)
 

@@ -19,6 +19,9 @@ ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A .loc file.",
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param. Repeatable.")
 ]
+Scenario = Annotated[
+    str | None, typer.Option("--scenario", metavar="NAME", help="Apply one of the model's scenarios.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Outputs = Annotated[
     list[Path] | None,
@@ -85,7 +88,12 @@ def sites_by_firm(at: Iterable[str] | None) -> dict[str, list[str]]:
 
 
 def load_game(
-    path: Path, settings: Iterable[str] | None, outputs: Iterable[Path] = (), *, every_claim: bool = False
+    path: Path,
+    settings: Iterable[str] | None,
+    outputs: Iterable[Path] = (),
+    *,
+    scenario: str | None = None,
+    every_claim: bool = False,
 ) -> Game:
     """Read a model with its `--set` values, pass on its notes, and see that no output would replace it."""
     params = assignments("--set", settings)
@@ -93,7 +101,7 @@ def load_game(
     from locdsl.language.model import Model
 
     model = Model.read(path)
-    game = model.build(params, every_claim=every_claim)
+    game = model.build(params, scenario=scenario, every_claim=every_claim)
     for output in outputs:
         if output.exists() and any(map(output.samefile, model.files)):
             raise input_error(

@@ -85,12 +85,12 @@ def sweep(
         raise input_error("a sweep writes CSV", "end the name in .csv", Place(str(out)))
     check_writable(out)
 
-    from locdsl.equilibrium.options import ReadOptions
+    from locdsl.equilibrium.options import SolveOptions
     from locdsl.language.model import Model
     from locdsl.sweep.answer import Method
     from locdsl.sweep.study import Study
 
-    how = Method(ReadOptions(method, engine, pure, every, seed, tolerance, time_limit), verify)
+    how = Method(SolveOptions(method, engine, pure, every, seed, tolerance, time_limit), verify)
     parsed = Model.read(model)
     cases = _cases(parsed, grid, table, Reading(sheet, encoding, separator, decimal, header))
     tell_notes(cases.notes)

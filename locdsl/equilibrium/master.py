@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from locdsl.game import demand
 from locdsl.game.choices import is_affordable, opening_costs
 from locdsl.game.model import Floats, Profile, Sites, as_mixed
 from locdsl.response import highs
@@ -76,7 +75,7 @@ class _Profit:
         self._deviations: set[Sites] = set()
         game, self._firm = responder.game, responder.game.firms[firm]
         rivals = [rival for rival in range(len(game.firms)) if rival != firm]
-        standing = self._payoffs.rivals(firm, as_mixed(((),) * len(game.firms))).cost[0]
+        standing = self._payoffs.rivals(firm, as_mixed(((),) * len(game.firms))).threats[0][0]
         costs = [game.delivered_cost(rival, game.firms[rival].allowed) for rival in rivals]
         rival_cost = np.column_stack([*costs, standing])[:, :-1]
         order = rival_cost.argsort(axis=1, kind="stable")
@@ -127,7 +126,9 @@ class _Profit:
     def _profit_at(self, cost: Floats) -> Floats:
         """Market × threat. A valid game never pairs a cost and a threat whose profit has no bound."""
         curves = self._payoffs.game.demand
-        profit = np.column_stack([demand.profit(curves, cost, threat) for threat in self._threat_cost.T])
+        profit = np.column_stack(
+            [self._payoffs.rule.profit(curves, cost, threat[None]) for threat in self._threat_cost.T]
+        )
         return np.where(np.isfinite(profit), profit, 0.0)
 
     def _variables(self, labels: np.ndarray, dimensions: tuple[str, ...]) -> linopy.LinearExpression:

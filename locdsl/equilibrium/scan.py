@@ -12,7 +12,6 @@ from itertools import product
 import numpy as np
 
 from locdsl.equilibrium.procedure import first_profile, moved
-from locdsl.game import demand
 from locdsl.game.choices import choices, count_choices, dearest_opening
 from locdsl.game.model import Game, Profile, Sites, as_mixed
 from locdsl.response.responder import Responder
@@ -64,4 +63,4 @@ def _has_finite_prices(task: Task) -> bool:
     """Against only some of a rival's sites, a market may have nothing to cap its price."""
     curves, cost = task.payoffs.game.demand, task.payoffs.least_cost(task.index, task.present)
     is_served = np.isfinite(cost) & (curves.alpha > 0)
-    return bool(np.isfinite(demand.margin(curves, cost, task.rivals.cost[0])[is_served]).all())
+    return bool(np.isfinite(task.payoffs.rule.margin(curves, cost, task.rivals.threats[0])[is_served]).all())

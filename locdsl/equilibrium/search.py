@@ -142,7 +142,9 @@ class Search:
             self._scan(math.inf)
             return
         sites = sum(len(firm.allowed) for firm in self._game.firms)
-        if len(self._game.market_ids) * sites**2 > MOST_MASTER_TERMS:
+        # The master MILP knows each market's cheapest rival, and no other.
+        is_modelled = len(self._game.firms) <= 2 or self._responder.payoffs.rule.rivals_that_matter == 1
+        if not is_modelled or len(self._game.market_ids) * sites**2 > MOST_MASTER_TERMS:
             self._note("The game is too large for a complete search.")
             return
         from locdsl.equilibrium.master import solve_master

@@ -1,91 +1,89 @@
-"""The five demand families, and what a firm charges and earns in one market.
+"""Demand in all of a game's markets at once, whatever their families.
 
-A price is held as a cost and a margin over it. Their sum would round away a thin margin, and with it every
-digit of the profit. The `curve_` functions take arrays or scalars, so the compiled kernels share them.
+The first axis of every array runs over the markets. A market whose alpha is 0 buys nothing, and so does one
+at an infinite price.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from locdsl.game.model import Demand, Family, Floats
-
-
-def curve_quantity(family: int, alpha: Any, beta: Any, max_price: Any, cost: Any, margin: Any) -> Any:
-    if family == Family.INELASTIC:
-        return alpha * (margin <= max_price - cost)
-    if family == Family.EXPONENTIAL:
-        return alpha * np.exp(-beta * (cost + margin))
-    if family == Family.HYPERBOLIC:
-        return alpha * (cost + margin) ** -beta
-    # Where beta is 0 the choke price is infinite, and `fmin` passes over the NaN.
-    if family == Family.LINEAR:
-        return np.fmin(alpha, beta * np.maximum(alpha / beta - cost - margin, 0.0))
-    choke = np.sqrt(alpha / beta)
-    return np.fmin(alpha, beta * np.maximum(choke - cost - margin, 0.0) * (choke + cost + margin))
-
-
-def curve_monopoly_margin(family: int, alpha: Any, beta: Any, max_price: Any, cost: Any) -> Any:
-    """Negative where no price above the cost sells; infinite or NaN where only a rival can cap the price."""
-    if family == Family.INELASTIC:
-        return max_price - cost
-    if family == Family.EXPONENTIAL:
-        return 1 / beta
-    if family == Family.HYPERBOLIC:
-        return cost / np.maximum(beta - 1, 0.0)
-    if family == Family.LINEAR:
-        return (alpha / beta - cost) / 2
-    choke = np.sqrt(alpha / beta)
-    return (choke - cost) * (choke + cost) / (np.sqrt(cost * cost + 3 * alpha / beta) + 2 * cost)
+from locdsl.game.families import CURVES, Curve
+from locdsl.game.model import Demand, Family, Floats, Indices, Mask
 
 
 def quantity(demand: Demand, cost: Floats, margin: Floats | None = None) -> Floats:
-    """What each market buys at `cost + margin`. As in all that follows, the first axis runs over markets."""
+    """What each market buys at the price `cost + margin`."""
     margin = np.zeros(cost.shape) if margin is None else margin
-    bought = _by_family(curve_quantity, demand, cost, margin)
-    return np.where(np.isfinite(cost + margin) & (_column(demand.alpha, cost) > 0), bought, 0.0)
+    bought = _by_family(demand, lambda curve, *price: curve.quantity(*price), cost, margin)
+    return np.where(np.isfinite(cost + margin) & _buys(demand, cost), bought, 0.0)
 
 
-def margin(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
-    """The best margin that a rival allows, or 0 where the firm cannot sell above its cost."""
-    with np.errstate(invalid="ignore"):
-        lead: Floats = np.fmax(_column(rival_cost, cost) - cost, 0.0)
-    return np.maximum(np.fmin(_by_family(curve_monopoly_margin, demand, cost), lead), 0.0)
+def slope(demand: Demand, cost: Floats, margin: Floats) -> Floats:
+    """How fast demand falls at the price `cost + margin`. It has a meaning only at a price that sells."""
+    return _by_family(demand, lambda curve, *price: curve.slope(*price), cost, margin)
 
 
-def price(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
-    """The cheapest firm's price in each market. One that is capped is exactly its cap."""
-    cap, best = np.minimum(rival_cost, demand.max_price), margin(demand, cost, rival_cost)
-    with np.errstate(invalid="ignore"):
-        return np.where(best == cap - cost, cap, cost + best)
+def monopoly_margin(demand: Demand, cost: Floats) -> Floats:
+    """Negative where no price above the cost sells; infinite or NaN where only a rival can cap the price."""
+    return _by_family(demand, lambda curve, own: curve.margin(own, 1, 0.0), cost)
 
 
-def profit(demand: Demand, cost: Floats, rival_cost: Floats) -> Floats:
-    best = margin(demand, cost, rival_cost)
-    bought = quantity(demand, cost, best)
-    return bought * np.where(bought > 0, best, 0.0)
+def cournot_margin(demand: Demand, cost: Floats, sellers: int, lead: Floats) -> Floats:
+    """A firm's margin among `sellers` firms, the others of which have costs `lead` above its own in all."""
+    return _by_family(demand, lambda curve, own, ahead: curve.margin(own, sellers, ahead), cost, lead)
+
+
+def consumer_surplus(demand: Demand, price: Floats) -> Floats:
+    """The integral of demand from `price` upward. It is infinite where demand falls too slowly."""
+    return surplus_change(demand, np.full(price.shape, np.inf), price)
+
+
+def surplus_change(demand: Demand, before: Floats, after: Floats) -> Floats:
+    """What buyers gain when the price goes from `before` to `after`.
+
+    Between two finite prices it is finite, even where consumer surplus is not. It is one integral, and no
+    difference of two, so a huge `max_price` costs it no digits.
+    """
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    area = _by_family(demand, lambda curve, *prices: curve.surplus(*prices), low, high)
+    return np.where((low < high) & _buys(demand, low), np.where(after < before, area, -area), 0.0) + 0.0
 
 
 def social_cost(demand: Demand, cost: Floats) -> Floats:
+    """What each market would spend if it could buy at `cost`, with no price above its `max_price`."""
     capped = np.minimum(cost, demand.max_price)
     return quantity(demand, capped) * np.where(np.isfinite(capped), capped, 0.0)
 
 
-def select(demand: Demand, markets: Any) -> Demand:
-    return Demand(*(column[markets] for column in demand))
+def markets_where(demand: Demand, test: Callable[[Curve], Mask | bool]) -> Mask:
+    """The markets that buy anything and whose curve passes `test`."""
+    passes = _by_family(demand, lambda curve, _: test(curve), demand.alpha)
+    return np.where(demand.alpha > 0, passes != 0, False)
 
 
-def _by_family(curve: Callable[..., Floats], demand: Demand, *values: Floats) -> Floats:
+def select(demand: Demand, markets: Indices | Mask | slice) -> Demand:
+    """The demand of some of the markets."""
+    return Demand._make(column[markets] for column in demand)
+
+
+def along_markets(per_market: NDArray[Any], like: Floats) -> NDArray[Any]:
+    """A view of one value for each market that broadcasts against `like`."""
+    return per_market.reshape(per_market.shape + (1,) * (like.ndim - per_market.ndim))
+
+
+def _buys(demand: Demand, like: Floats) -> Mask:
+    return along_markets(demand.alpha, like) > 0
+
+
+def _by_family(demand: Demand, formula: Callable[..., Any], *values: Floats) -> Floats:
     result = np.empty(values[0].shape)
     families = np.flatnonzero(np.bincount(demand.family)).tolist()
     with np.errstate(all="ignore"):
         for family in families:
             rows = demand.family == family if len(families) > 1 else slice(None)
-            parameters = (_column(column[rows], result) for column in demand[1:])
-            result[rows] = curve(family, *parameters, *(array[rows] for array in values))
+            curve = CURVES[Family(family)](*(along_markets(column[rows], result) for column in demand[1:]))
+            result[rows] = formula(curve, *(array[rows] for array in values))
     return result
-
-
-def _column(per_market: Any, like: Floats) -> Any:
-    return per_market.reshape(per_market.shape + (1,) * (like.ndim - per_market.ndim))

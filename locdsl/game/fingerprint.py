@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,14 @@ _SITE_VARIABLES = ("production", "opening", "allowed", "existing")
 _DROPPED_BITS = 22
 
 
-def fingerprint(arrays: Arrays, metric: str, transport: Sequence[tuple[str, Arrays]]) -> str:
+def fingerprint(
+    arrays: Arrays, metric: str, transport: Sequence[tuple[str, Arrays]], extras: Mapping[str, Any]
+) -> str:
+    """The SHA-256 digest of a game, whatever the order of its markets and sites.
+
+    `extras` are words, or columns over the markets, that only some games have. A game with none keeps the
+    digest that it had before they existed.
+    """
     digest = hashlib.sha256()
 
     def add(values: Any) -> None:
@@ -50,4 +57,7 @@ def fingerprint(arrays: Arrays, metric: str, transport: Sequence[tuple[str, Arra
         distance = arrays["distance"]
         for markets in np.array_split(by_id["market"], 1 + distance.size // 1_000_000):
             add(distance[markets].take(by_id["site"], axis=1))
+    for name, value in extras.items():
+        add([name])
+        add([value] if isinstance(value, str) else value[by_id["market"]])
     return f"sha256:{digest.hexdigest()}"

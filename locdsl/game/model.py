@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -44,15 +44,24 @@ class Family(IntEnum):
     QUADRATIC = 2
     EXPONENTIAL = 3
     HYPERBOLIC = 4
+    LOGIT = 5
+
+
+class Competition(StrEnum):
+    """How each market is contested: on delivered price (Bertrand), or on quantity (Cournot)."""
+
+    PRICE = "price"
+    QUANTITY = "quantity"
 
 
 class Demand(NamedTuple):
-    """Each market's demand curve. Where a family has no use for them, beta is 0 and max_price infinite."""
+    """Each market's demand curve. An unused `max_price` is infinite, and other unused parameters are 0."""
 
     family: NDArray[np.int8]
     alpha: Floats
     beta: Floats
     max_price: Floats
+    midpoint: Floats
 
 
 class TransportRule(Protocol):
@@ -117,6 +126,17 @@ class ExpectValue:
 Expectation = ExpectEquilibria | ExpectEquilibrium | ExpectValue
 
 
+class Scenario(Protocol):
+    """A named change to a model. Picklable."""
+
+    @property
+    def mergers(self) -> tuple[tuple[str, ...], ...]:
+        """The firms of each `merge` line, with the acquirer first."""
+
+    def build(self) -> Game:
+        """The changed game, or `InputError` if the change is not valid."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Game:
     """A location game. `data` is labelled by the ids of its `firm`, `site` and `market` dimensions."""
@@ -131,6 +151,13 @@ class Game:
     edges: tuple[Edge, ...] = ()
     expectations: tuple[Expectation, ...] = ()
     notes: tuple[Diagnostic, ...] = ()
+    competition: Competition = Competition.PRICE
+    leader: int | None = None
+    """The position of the firm that commits first, if the model names one."""
+    scenario: str | None = None
+    """The scenario that this game was built from, or None for the model as it is written."""
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)
+    """The model's scenarios, by name. A game that was built from one has none."""
 
     @cached_property
     def data(self) -> xr.Dataset:
@@ -173,9 +200,15 @@ class Game:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of all that payoffs depend on. The order of rows, labels and comments play no part."""
-        return fingerprint(
-            self.arrays, self.metric, [(rule.formula, rule.columns) for rule in self.transport]
-        )
+        transport = [(rule.formula, rule.columns) for rule in self.transport]
+        extras: dict[str, NDArray[np.generic] | str] = {}
+        if (self.demand.family == Family.LOGIT).any():
+            extras["midpoint"] = self.demand.midpoint
+        if self.competition != Competition.PRICE:
+            extras["competition"] = self.competition.value
+        if self.leader is not None:
+            extras["leader"] = self.firms[self.leader].name
+        return fingerprint(self.arrays, self.metric, transport, extras)
 
     def delivered_cost(
         self, firm: int, sites: Sequence[int] | Indices, markets: Indices | slice = slice(None)

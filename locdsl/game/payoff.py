@@ -1,27 +1,30 @@
 """What each firm earns at a profile, pure or mixed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from locdsl.game import demand
 from locdsl.game.choices import opening_costs
-from locdsl.game.model import Floats, Game, Mix, MixedProfile, Profile, Sites, as_mixed
+from locdsl.game.competition import RULES
+from locdsl.game.draws import MixedCost, draws, weighted
+from locdsl.game.model import Floats, Game, Indices, Mix, MixedProfile, Profile, Sites, as_mixed
 
 _CACHED_CELLS = 1 << 23
 
 
 @dataclass(frozen=True, eq=False)
 class Rivals:
-    """What a firm is up against: the rivals' least cost in each market, for each way they may play."""
+    """What a firm is up against: for each way that its rivals may play, their costs and its chance."""
 
-    cost: Floats
-    probability: Floats
+    threats: Sequence[Floats]
+    """As `Rule.threats` gives them."""
+    probability: Sequence[Floats]
+    """In each market."""
 
 
 class Earnings(NamedTuple):
@@ -46,7 +49,7 @@ class Payoffs:
     """A game's payoff function. It remembers its recent answers, which a search asks for again and again."""
 
     def __init__(self, game: Game) -> None:
-        self.game = game
+        self.game, self.rule = game, RULES[game.competition]
         self.least_cost = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(self._least_cost)
         self.earnings = lru_cache(32)(self._earnings)
         self._facing = lru_cache(32)(self._rivals)
@@ -57,13 +60,24 @@ class Payoffs:
     def rivals(self, firm: int, profile: MixedProfile) -> Rivals:
         return self._facing(firm, (*profile[:firm], (((), 1.0),), *profile[firm + 1 :]))
 
-    def expected_profit(self, cost: Floats, rivals: Rivals, markets: slice = slice(None)) -> Floats:
+    def expected_profit(self, cost: Floats, rivals: Rivals, markets: Indices | slice = slice(None)) -> Floats:
         """The profit at each entry of `cost`, whose first axis runs over `markets`."""
         curves = demand.select(self.game.demand, markets)
         total = np.zeros(cost.shape)
-        for rival_cost, probability in zip(rivals.cost, rivals.probability, strict=True):
-            total += probability * demand.profit(curves, cost, rival_cost[markets])
+        for threats, probability in zip(rivals.threats, rivals.probability, strict=True):
+            profit = self.rule.profit(curves, cost, threats[:, markets])
+            total += weighted(demand.along_markets(probability[markets], cost), profit)
         return total
+
+    def break_even_cost(self, rivals: Rivals) -> Floats:
+        """A cost at and above which a firm earns nothing in each market, however the rivals play."""
+        costs = [self.rule.break_even_cost(self.game.demand, threats) for threats in rivals.threats]
+        highest: Floats = np.max(costs, axis=0, where=np.array(rivals.probability) > 0, initial=0.0)
+        return highest
+
+    def mixed_cost(self, firm: int, mix: Mix) -> MixedCost:
+        """A firm's least cost in each market, under each play of its mix."""
+        return MixedCost(np.array([self.least_cost(firm, sites) for sites, _ in mix]), [p for _, p in mix])
 
     def market_profit(self, firm: int, sites: Sites, rivals: Rivals) -> Floats:
         return self.expected_profit(self.least_cost(firm, sites), rivals)
@@ -94,15 +108,12 @@ class Payoffs:
         return Earnings(operating, opening_costs(self.game.firms[firm], sites))
 
     def _rivals(self, firm: int, profile: MixedProfile) -> Rivals:
-        costs, probabilities = [], []
-        for played, probability in realisations(profile):
-            cost = np.full(len(self.game.market_ids), np.inf)
-            for rival, sites in enumerate(played):
-                if rival != firm:
-                    np.minimum(cost, self.least_cost(rival, sites), out=cost)
-            costs.append(cost)
-            probabilities.append(probability)
-        return Rivals(np.array(costs), np.array(probabilities))
+        mixes = [self.mixed_cost(rival, mix) for rival, mix in enumerate(profile) if rival != firm]
+        threats, probabilities = [], []
+        for draw in draws(mixes, len(self.game.market_ids), self.rule.rivals_that_matter):
+            threats.append(self.rule.threats(self.game.demand, draw.costs))
+            probabilities.append(draw.probability)
+        return Rivals(threats, probabilities)
 
     def _least_cost(self, firm: int, sites: Sites) -> Floats:
         cost = self.game.delivered_cost(firm, self.running(firm, sites))
@@ -113,8 +124,3 @@ class Payoffs:
 def exact_sum(values: Floats) -> float:
     """Correctly rounded, so that no payoff depends on the order of the rows."""
     return math.fsum(values[values != 0].tolist())
-
-
-def realisations(profile: MixedProfile) -> Iterator[tuple[Profile, float]]:
-    for plays in product(*profile):
-        yield tuple(sites for sites, _ in plays), math.prod(probability for _, probability in plays)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from locdsl.version import VERSION
@@ -16,14 +16,40 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-Status = Literal["pure", "mixed", "none", "undecided"]
+Status = Literal["pure", "mixed", "leader", "none", "undecided"]
 SiteIds = tuple[str, ...]
+
+_NESTED = ("least_regret", "survey", "nearest_pure", "best_found")
 
 
 @dataclass(frozen=True)
 class Play:
     sites: SiteIds
     probability: float
+
+
+@dataclass(frozen=True)
+class Plant:
+    """What one site sells. Each market is served from the firm's cheapest site, and ties go to the first.
+
+    Under a mix, the amounts are expectations, and `markets` counts those that the site ever serves.
+    """
+
+    site: str
+    existing: bool
+    quantity: float
+    revenue: float
+    operating_profit: float
+    markets: int
+    capacity: float | None = None
+    utilisation: float | None = None
+    """Quantity over capacity. It can pass 1, since capacity is not enforced. None for a capacity of 0."""
+
+    def to_dict(self) -> dict[str, Any]:
+        document = asdict(self)
+        if self.capacity is None:
+            del document["capacity"], document["utilisation"]
+        return document
 
 
 @dataclass(frozen=True)
@@ -40,6 +66,10 @@ class FirmOutcome:
     """None if time ran out before the best response was known."""
     best_response: SiteIds | None = None
     """Given where it passes the tolerance, and always by `evaluate`."""
+    regret_bound: float | None = None
+    """Where time ran out: a proved upper bound on the regret, if one is known."""
+    plants: tuple[Plant, ...] | None = field(default=None, repr=False)
+    """Given in the outcomes that have `markets`."""
 
     @property
     def plays(self) -> tuple[Play, ...]:
@@ -55,6 +85,10 @@ class FirmOutcome:
             document[name] = getattr(self, name)
         if self.best_response is not None:
             document["best_response"] = list(self.best_response)
+        if self.regret_bound is not None:
+            document["regret_bound"] = self.regret_bound
+        if self.plants is not None:
+            document["plants"] = [plant.to_dict() for plant in self.plants]
         return document
 
 
@@ -76,14 +110,26 @@ class Markets:
     quantity: tuple[float, ...]
     cost: tuple[float | None, ...]
     rival_cost: tuple[float | None, ...]
+    consumer_surplus: tuple[float | None, ...]
+    runner_up: tuple[str | None, ...]
+    """Where there is a supplier, the firm of second least cost; under a mix, the rival likeliest to be so."""
+    quantities: Mapping[str, tuple[float, ...]] | None = None
+    """Under quantity competition, each firm's sales. The `supplier` is then the first largest seller."""
 
     @property
     def columns(self) -> dict[str, tuple[Any, ...]]:
-        return {column.name: getattr(self, column.name) for column in fields(self)}
+        """The columns that have one plain value for each market."""
+        return {name: getattr(self, name) for name in MARKET_COLUMNS}
 
     def to_records(self) -> list[dict[str, Any]]:
         columns = self.columns
+        if self.quantities is not None:
+            rows = zip(*self.quantities.values(), strict=True)
+            columns["quantities"] = tuple(dict(zip(self.quantities, row, strict=True)) for row in rows)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+MARKET_COLUMNS = tuple(column.name for column in fields(Markets) if column.name != "quantities")
 
 
 @dataclass(frozen=True)
@@ -93,11 +139,24 @@ class Outcome:
     social_cost: float
     firms: Mapping[str, FirmOutcome]
     markets: Markets | None = field(default=None, repr=False)
+    consumer_surplus: float | None = None
+    """None where it is infinite, and then so is `welfare`."""
+    welfare: float | None = None
+    hhi: float | None = None
+    """The sum of the squares of the firms' `share`, in per cent."""
+    relative_regret: float | None = None
+    """In `nearest_pure` only: the largest regret, as a share of that firm's operating profit."""
 
     def to_dict(self) -> dict[str, Any]:
-        firms = {name: firm.to_dict() for name, firm in self.firms.items()}
-        markets = {"markets": self.markets.to_records()} if self.markets else {}
-        return {"social_cost": self.social_cost, "firms": firms, **markets}
+        document = {
+            name: getattr(self, name) for name in ("social_cost", "consumer_surplus", "welfare", "hhi")
+        }
+        if self.relative_regret is not None:
+            document["relative_regret"] = self.relative_regret
+        document["firms"] = {name: firm.to_dict() for name, firm in self.firms.items()}
+        if self.markets:
+            document["markets"] = self.markets.to_records()
+        return document
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each market."""
@@ -109,6 +168,43 @@ class Outcome:
         from locdsl.report.notebook import outcome_html
 
         return outcome_html(self)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The pure equilibria that further starts found, the reported one among them, and how they differ."""
+
+    starts: int
+    equilibria: tuple[Outcome, ...] = field(repr=False)
+    complete: bool = False
+    """True only if it is proved that every pure equilibrium has the prices and profits of one of these."""
+
+    @property
+    def found(self) -> int:
+        return len(self.equilibria)
+
+    @property
+    def profit_range(self) -> dict[str, tuple[float, float]]:
+        """Each firm's least and greatest profit."""
+        names = self.equilibria[0].firms if self.equilibria else ()
+        profits = {name: [outcome.firms[name].profit for outcome in self.equilibria] for name in names}
+        return {name: (min(each), max(each)) for name, each in profits.items()}
+
+    @property
+    def welfare_range(self) -> tuple[float, float] | None:
+        """The least and the greatest welfare, or None where it is infinite."""
+        levels = [outcome.welfare for outcome in self.equilibria if outcome.welfare is not None]
+        return (min(levels), max(levels)) if levels and len(levels) == self.found else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "starts": self.starts,
+            "found": self.found,
+            "complete": self.complete,
+            "profit_range": {name: list(ends) for name, ends in self.profit_range.items()},
+            "welfare_range": list(self.welfare_range) if self.welfare_range else None,
+            "equilibria": [outcome.to_dict() for outcome in self.equilibria],
+        }
 
 
 @dataclass(frozen=True)
@@ -139,6 +235,19 @@ class Result:
     price_of_anarchy: float | None = None
     price_of_stability: float | None = None
     version: str = VERSION
+    competition: str = "price"
+    scenario: str | None = None
+    select: str | None = None
+    """What the reported equilibrium was chosen by: `welfare` or `profit:FIRM`."""
+    survey: Survey | None = None
+    """With a leader, these are the equilibria of the same game with simultaneous moves."""
+    nearest_pure: Outcome | None = None
+    """Beside a mixed equilibrium: the pure outcome found that has the least `relative_regret`."""
+    best_found: Outcome | None = None
+    """Where time ran out: the best sites found, with each firm's `regret_bound`. It is no equilibrium."""
+    leader: str | None = None
+    leader_optimal: bool | None = None
+    """True only if the leader's choice is proved best."""
 
     def to_dict(self) -> dict[str, Any]:
         document = {"format": FORMAT} | {item.name: getattr(self, item.name) for item in fields(self)}
@@ -149,7 +258,7 @@ class Result:
             "profit_by_round": [dict(profits) for profits in self.profit_by_round],
             "cycle": [_listed(profile) for profile in self.cycle],
             "reached": _listed(self.reached) if self.reached else None,
-            "least_regret": self.least_regret.to_dict() if self.least_regret else None,
+            **{name: part.to_dict() if (part := getattr(self, name)) else None for name in _NESTED},
             "preferred": dict(self.preferred) if self.preferred else None,
             "equilibria": [outcome.to_dict() for outcome in self.equilibria],
         }

@@ -20,11 +20,13 @@ Arrays = Mapping[str, NDArray[Any]]
 DIMENSIONS = {
     # Infinite where the site cannot reach the market.
     "distance": ("market", "site"),
-    **dict.fromkeys(("family", "alpha", "beta", "max_price", "market_label"), ("market",)),
+    **dict.fromkeys(("family", "alpha", "beta", "max_price", "midpoint", "market_label"), ("market",)),
     # The budget is infinite if there is none.
     **dict.fromkeys(("facilities", "at_most", "budget"), ("firm",)),
     # Costs are 0 at sites that the firm cannot use. No site is both allowed and existing.
     **dict.fromkeys(("production", "opening", "allowed", "existing"), ("firm", "site")),
+    # Present if some firm has a `capacity` line, and infinite where none is given. It is not enforced.
+    "capacity": ("firm", "site"),
     "site_label": ("site",),
     # Present if known. Axes named `lat` and `lon` lie on the globe.
     "site_point": ("site", "axis"),

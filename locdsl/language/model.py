@@ -78,11 +78,14 @@ class Model:
         params: Mapping[str, object] | None = None,
         tables: Mapping[str, object] | None = None,
         *,
+        scenario: str | None = None,
         every_claim: bool = False,
     ) -> Game:
         """`expect` lines are written for the declared params and tables. With others, those that no longer
         fit are left out with a note, unless `every_claim` makes that an error.
         """
+        if scenario is not None:
+            raise input_error(f"the model has no scenario `{scenario}`", "leave out `--scenario`")
         for name, given in (("params", params), ("tables", tables)):
             if not isinstance(given, Mapping | None):
                 raise input_error(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")

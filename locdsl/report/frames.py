@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from locdsl.game.result import Markets, Outcome, site_probabilities
+from locdsl.game.result import MARKET_COLUMNS, Outcome, site_probabilities
 
 FIRM_FIGURES = ("profit", "operating_profit", "regret", "quantity", "share")
-_MARKET_TEXT = ("market", "supplier", "site")
-_MARKET_RENAMES = {"site": "supplying_site", "quantity": "market_quantity"}
+_MARKET_TEXT = ("market", "supplier", "site", "runner_up")
+_MARKET_RENAMES = {
+    "site": "supplying_site",
+    "quantity": "market_quantity",
+    "consumer_surplus": "market_consumer_surplus",
+}
 
 
 def market_frame(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """A row for each market in the first outcome; no rows if there is none."""
     markets = outcomes[0].markets if outcomes else None
-    names = [column.name for column in fields(Markets)]
+    names = list(MARKET_COLUMNS)
     frame = pd.DataFrame(markets.columns if markets else None, columns=names)
     return frame.astype({name: float for name in names if name not in _MARKET_TEXT}).set_index("market")
 

@@ -135,9 +135,9 @@ def _chances(answer: Answer) -> Floats | None:
     for firm, mix in enumerate(profile):
         rivals = payoffs.rivals(firm, profile)
         for sites, probability in mix:
-            chances[firm] += (
-                probability * rivals.probability @ (payoffs.least_cost(firm, sites) < rivals.cost)
-            )
+            cost = payoffs.least_cost(firm, sites)
+            for threats, chance in zip(rivals.threats, rivals.probability, strict=True):
+                chances[firm] += probability * chance * (cost < threats[0])
     return chances
 
 

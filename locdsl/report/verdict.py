@@ -28,6 +28,8 @@ def explanation(result: Result) -> str:
             if result.pure_exists is False:
                 return f"{meaning} A pure equilibrium is ruled out: it is proved that there is none."
             return f"{meaning} A pure equilibrium was not found, but is not ruled out."
+        case "leader":
+            return f"{result.leader} chooses its sites first, and its rival plays a best response."
         case "none":
             return "It is proved that wherever the firms locate, one of them gains by changing its sites."
         case "undecided" if result.pure_exists is False:

@@ -9,16 +9,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from locdsl.game import demand
 from locdsl.game.model import Floats, Game, Indices, Sites
 from locdsl.response.clock import Clock
 from locdsl.response.kernels import Lists, Unsigned
-from locdsl.response.kernels.lists import gains_from_costs
+from locdsl.response.kernels.lists import entries_below, positive_gains
 from locdsl.response.kernels.order import splice, tag, untag
 from locdsl.response.task import Task
 
 _WHOLE_PAIRS = 2_000_000
 _THREADED_PAIRS = 500_000
+_RUN = 1 << 14
 _DEPTH = 2.0
 """A first list holds this many times the sites that one facility would have to itself."""
 
@@ -42,25 +42,18 @@ class Ranking:
 
     def lists(self, task: Task) -> tuple[Lists, Indices, Floats]:
         """The gains against the task's rivals, the markets that have any, and what each is sure of anyway."""
-        curves, rivals = self._game.demand, task.rivals
+        rivals = task.rivals
         fallback = np.minimum(self._left_out, task.payoffs.least_cost(self._firm, ()))
         floor = np.zeros(len(fallback))
         if np.isfinite(fallback).any():
             floor = task.payoffs.expected_profit(fallback, rivals)
-        ceiling = np.minimum(fallback, rivals.cost.max(axis=0))
-        sold = np.array([demand.quantity(curves, cost) for cost in rivals.cost])
-        start, site, gain, markets = gains_from_costs(
-            self._order,
-            self._start,
-            self._site,
-            self._cost,
-            ceiling,
-            floor,
-            *curves,
-            rivals.cost,
-            sold,
-            rivals.probability,
-        )
+        ceiling = np.minimum(fallback, task.payoffs.break_even_cost(rivals))
+        markets, entries = entries_below(self._order, self._start, self._cost, ceiling)
+        profit = self._cost[entries]
+        for first in range(0, len(entries), _RUN):
+            run = slice(first, first + _RUN)
+            profit[run] = task.payoffs.expected_profit(profit[run], rivals, markets[run])
+        start, site, gain, markets = positive_gains(markets, self._site[entries], profit, floor)
         return Lists(start, site, gain), markets, floor
 
     def short_markets(self, task: Task, sites: Sites) -> Indices:

@@ -20,7 +20,7 @@ def profits(game, *profile):
 
 
 def curves(family, alpha, beta, max_price=np.inf):
-    return DemandCurves(Demand(*(np.array([value]) for value in (family, alpha, beta, max_price))))
+    return DemandCurves(Demand(*(np.array([value]) for value in (family, alpha, beta, max_price, 0.0))))
 
 
 def profit(curve, cost, rival, side):

@@ -59,7 +59,9 @@ def check_arguments(statement: syntax.Demand) -> Family:
 
 def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scope) -> MatchedDemand:
     scope, errors, count = scope.over("market", markets), ErrorList(), len(markets)
-    demand = Demand(np.zeros(count, np.int8), np.zeros(count), np.zeros(count), np.full(count, np.inf))
+    demand = Demand(
+        np.zeros(count, np.int8), np.zeros(count), np.zeros(count), np.full(count, np.inf), np.zeros(count)
+    )
     matched = np.zeros(count, dtype=np.intp)
     unmatched = np.ones(count, dtype=bool)
     for position, statement in enumerate(statements):

@@ -1,70 +1,46 @@
 """Making the lists from sorted costs, and shortening them as sites are fixed."""
 
 import numpy as np
-from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-from locdsl.game.demand import curve_monopoly_margin, curve_quantity
 from locdsl.game.model import Floats, Indices, Mask
 from locdsl.response.kernels import Unsigned, kernel
 
-register_jitable(error_model="numpy")(curve_monopoly_margin)
-register_jitable(error_model="numpy")(curve_quantity)
+
+@kernel
+def entries_below(order: Indices, start: Unsigned, cost: Floats, ceiling: Floats) -> tuple[Indices, Indices]:
+    """The market and the position of each entry whose cost is under its market's ceiling, in `order`."""
+    markets, entries = np.empty(len(cost), np.intp), np.empty(len(cost), np.intp)
+    size = 0
+    for k in order:
+        for entry in range(start[k], start[k + 1]):
+            if cost[entry] >= ceiling[k]:
+                break
+            markets[size], entries[size] = k, entry
+            size += 1
+    return markets[:size], entries[:size]
 
 
 @kernel
-def gains_from_costs(
-    order: Indices,
-    start: Unsigned,
-    site: Unsigned,
-    cost: Floats,
-    ceiling: Floats,
-    floor: Floats,
-    family: NDArray[np.int8],
-    alpha: Floats,
-    beta: Floats,
-    max_price: Floats,
-    rival_cost: Floats,
-    rival_quantity: Floats,
-    probability: Floats,
+def positive_gains(
+    markets: Indices, site: Unsigned, profit: Floats, floor: Floats
 ) -> tuple[Unsigned, Unsigned, Floats, Indices]:
-    """Expected profit above each market's `floor`, at costs under its `ceiling`, and the markets with any."""
-    markets = len(ceiling)
-    new_start = np.zeros(markets + 1, np.uint32)
-    # Only the pages that are written to take up memory.
-    new_site = np.empty(len(site), np.uint32)
-    gain = np.empty(len(site))
-    kept = np.empty(markets, np.intp)
+    """The lists of profit above each market's `floor`, and the markets that have any."""
+    start, kept = np.zeros(len(floor) + 1, np.uint32), np.empty(len(floor), np.intp)
     size = count = 0
-    for k in order:
-        previous = np.inf
-        for entry in range(start[k], start[k + 1]):
-            own = cost[entry]
-            if own >= ceiling[k] or alpha[k] == 0:
-                break
-            margin = curve_monopoly_margin(family[k], alpha[k], beta[k], max_price[k], own)
-            profit = uncontested = 0.0
-            for play in range(len(probability)):
-                lead = rival_cost[play, k] - own
-                if lead > margin:
-                    uncontested += probability[play]
-                elif lead > 0:
-                    profit += probability[play] * (rival_quantity[play, k] * lead)
-            if uncontested > 0 and margin > 0:
-                sold = curve_quantity(family[k], alpha[k], beta[k], max_price[k], own, margin)
-                profit += uncontested * (sold * margin)
-            # Rounding must not break the order.
-            previous = min(previous, profit - floor[k])
-            if not previous > 0:
-                break
-            new_site[size] = site[entry]
-            gain[size] = previous
+    previous = np.inf
+    for entry in range(len(markets)):
+        k = markets[entry]
+        is_first = entry == 0 or markets[entry - 1] != k
+        # Rounding must not break the order.
+        previous = min(np.inf if is_first else previous, profit[entry] - floor[k])
+        if previous > 0:
+            if is_first:
+                kept[count] = k
+                count += 1
+            site[size], profit[size] = site[entry], previous
             size += 1
-        if size > new_start[count]:
-            kept[count] = k
-            count += 1
-            new_start[count] = size
-    return new_start[: count + 1], new_site[:size], gain[:size], kept[:count]
+            start[count] = size
+    return start[: count + 1], site[:size], profit[:size], kept[:count]
 
 
 @kernel

@@ -1,0 +1,85 @@
+"""The ways in which the firms' independent mixes can fall, for taking expectations market by market.
+
+There are as many ways as the product of the mixes' sizes. Where only a market's few cheapest firms matter,
+it is enough to go through who those are. The chance that given plays come first, in a given order, is the
+product of their own chances and each other firm's chance of coming after them. This is the usual formula for
+the order statistics of independent variables, and it takes time polynomial in the number of plays.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import permutations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.game.model import Floats
+
+
+class MixedCost(NamedTuple):
+    """One firm's least cost under each of its plays (play × market), and the chance of each play."""
+
+    cost: Floats
+    probability: Sequence[float]
+
+
+class Draw(NamedTuple):
+    """The plays of the firms that matter, by position. Every other firm has None, and an infinite cost."""
+
+    plays: tuple[int | None, ...]
+    costs: Floats
+    probability: Floats
+    """For each market, since the firms that matter differ between markets."""
+
+
+def draws(mixes: Sequence[MixedCost], markets: int, cheapest: int | None) -> Iterator[Draw]:
+    """Draws whose probabilities sum to 1 in each market.
+
+    They give the right expectation of anything that depends on a market's `cheapest` firms alone, or with
+    None, on all firms.
+    """
+    sizes = [len(mix.probability) for mix in mixes]
+    if cheapest is not None and cheapest < len(mixes) and sum(sizes) ** cheapest < math.prod(sizes):
+        yield from _by_cheapest(mixes, markets, cheapest)
+        return
+    for plays in product(*map(range, sizes)):
+        probability = math.prod(mix.probability[play] for mix, play in zip(mixes, plays, strict=True))
+        yield _draw(mixes, plays, np.full(markets, float(probability)))
+
+
+def _by_cheapest(mixes: Sequence[MixedCost], markets: int, cheapest: int) -> Iterator[Draw]:
+    every_play = [(firm, play) for firm, mix in enumerate(mixes) for play in range(len(mix.probability))]
+    # Ranks in place of costs, so that plays that tie still come in one order.
+    rank = np.concatenate([mix.cost for mix in mixes]).argsort(axis=0, kind="stable").argsort(axis=0)
+    weights = np.zeros((len(mixes), len(every_play)))
+    for row, (firm, play) in enumerate(every_play):
+        weights[firm, row] = mixes[firm].probability[play]
+    for last in range(len(every_play)):
+        comes_after = weights @ (rank > rank[last])
+        for earlier in permutations(range(len(every_play)), cheapest - 1):
+            rows = [*earlier, last]
+            plays = dict(every_play[row] for row in rows)
+            if len(plays) < cheapest:
+                continue
+            probability = np.delete(comes_after, list(plays), axis=0).prod(axis=0)
+            probability *= weights[list(plays), rows].prod() * (np.diff(rank[rows], axis=0) > 0).all(axis=0)
+            if probability.any():
+                yield _draw(mixes, tuple(plays.get(firm) for firm in range(len(mixes))), probability)
+
+
+def _draw(mixes: Sequence[MixedCost], plays: tuple[int | None, ...], probability: Floats) -> Draw:
+    costs = np.full((len(mixes), len(probability)), np.inf)
+    for firm, play in enumerate(plays):
+        if play is not None:
+            costs[firm] = mixes[firm].cost[play]
+    return Draw(plays, costs, probability)
+
+
+def weighted(probability: Floats, values: Floats) -> Floats:
+    """The product, in which a draw that cannot happen adds nothing even where its value is infinite."""
+    with np.errstate(invalid="ignore"):
+        return (
+            probability * values
+            if probability.all()
+            else np.where(probability > 0, probability * values, 0.0)
+        )
