@@ -15,7 +15,7 @@ monopolist's condition. See Vives, *Oligopoly Pricing* (1999), chapter 4.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 

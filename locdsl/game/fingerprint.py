@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from locdsl.game.distances import POINT_METRICS
 from locdsl.game.variables import Arrays
 
 _MARKET_VARIABLES = ("family", "alpha", "beta", "max_price")
@@ -49,7 +50,7 @@ def fingerprint(
         for name in sorted(columns):
             add(columns[name][by_id[name.partition(".")[0]]])
 
-    if metric in ("haversine", "euclidean", "manhattan"):
+    if metric in POINT_METRICS:
         add([metric])
         for name, order in by_id.items():
             add(arrays[f"{name}_point"][order])

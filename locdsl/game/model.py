@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.errors import Diagnostic, Place
+from locdsl.game import distances
+from locdsl.game.distances import DistanceMatrix
 from locdsl.game.fingerprint import fingerprint
 from locdsl.game.variables import Arrays, to_dataset
 
@@ -75,6 +77,10 @@ class TransportRule(Protocol):
     def columns(self) -> Mapping[str, NDArray[np.generic]]:
         """The table columns that it reads, under names that start with `site.` or `market.`."""
 
+    @property
+    def rises(self) -> bool:
+        """Whether the cost plainly depends on distance alone, is never negative, and never falls with it."""
+
     def __call__(self, distance: Floats, markets: Indices, sites: Indices) -> Floats:
         """The costs for a market × site block of distances. Entries at infinite distance are ignored."""
 
@@ -114,13 +120,14 @@ class ExpectEquilibrium:
 
 @dataclass(frozen=True)
 class ExpectValue:
-    """A firm's profit at a profile. With no firm, the social cost; with no profile either, its least."""
+    """A firm's profit at a profile. With no firm, the `measure`; with no profile, the least social cost."""
 
     place: Place
     value: float
     within: float | None
     firm: int | None
     profile: Profile | None
+    measure: Literal["social_cost", "consumer_surplus", "welfare"] = "social_cost"
 
 
 Expectation = ExpectEquilibria | ExpectEquilibrium | ExpectValue
@@ -162,6 +169,11 @@ class Game:
     @cached_property
     def data(self) -> xr.Dataset:
         return to_dataset(self.arrays, self.metric)
+
+    @property
+    def distances(self) -> DistanceMatrix:
+        """Market × site. A large game on coordinates computes each block on request."""
+        return self.arrays["distance"]
 
     @cached_property
     def site_ids(self) -> tuple[str, ...]:
@@ -216,12 +228,7 @@ class Game:
         """Production plus transport, as a fresh market × site block."""
         sites = np.asarray(sites, dtype=np.intp)
         rows = np.arange(len(self.market_ids))[markets]
-        if not isinstance(markets, slice):
-            distance = self._distance[np.ix_(rows, sites)]
-        elif np.array_equal(sites, np.arange(len(self.site_ids))):
-            distance = self._distance[markets]
-        else:
-            distance = self._distance[markets][:, sites]
+        distance = distances.block(self.distances, markets, sites)
         with np.errstate(all="ignore"):
             transport = self.transport[firm](distance, rows, sites)
             cost: Floats = np.add(
@@ -247,13 +254,9 @@ class Game:
 
         return game_html(self)
 
-    @property
-    def _distance(self) -> Floats:
-        return self.arrays["distance"]
-
     @cached_property
     def _has_unreachable_pairs(self) -> bool:
-        return bool(np.isinf(self._distance.max(initial=0)))
+        return distances.upper_bound(self.distances) == np.inf
 
 
 def as_mixed(profile: Profile) -> MixedProfile:

@@ -9,13 +9,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Arrays = Mapping[str, NDArray[Any]]
-"""By name: each dimension's ids, and each variable's values."""
+"""By name: each dimension's ids, and each variable's values. `distance` may be a `PointDistances`."""
 
 DIMENSIONS = {
     # Infinite where the site cannot reach the market.
@@ -40,7 +41,7 @@ def to_dataset(arrays: Arrays, metric: str) -> xr.Dataset:
 
     # Without `fastpath`, xarray imports Dask and SciPy to see whether each array is theirs.
     variables = {
-        name: xr.Variable(dimensions, arrays[name], fastpath=True)
+        name: xr.Variable(dimensions, np.asarray(arrays[name]), fastpath=True)
         for name, dimensions in DIMENSIONS.items()
         if name in arrays
     }
