@@ -39,6 +39,12 @@ class ErrorList:
             return work(*args, **kwargs)
         return None
 
+    def passes(self, check: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> bool:
+        with self.caught():
+            check(*args, **kwargs)
+            return True
+        return False
+
     @property
     def is_full(self) -> bool:
         return len(self._found) >= limits.ERRORS_SHOWN

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from locdsl.errors import Diagnostic
-from locdsl.game.model import Family, Mask
-from locdsl.language.building.demand import MatchedDemand
+from locdsl.game.demand import markets_where, quantity
+from locdsl.game.model import Floats
+from locdsl.language.building.curve import has_max_price
+from locdsl.language.building.demand import MatchedDemand, describe_markets
 from locdsl.language.building.firms import FirmPlan
-from locdsl.language.building.reach import openable, survey
+from locdsl.language.building.reach import openable, reach_of
 from locdsl.language.data.distances.common import Distances
 from locdsl.language.error_list import ErrorList
+from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
+from locdsl.language.parsing import syntax
 from locdsl.wording import code, counted, listed
 
 
@@ -24,56 +28,53 @@ def check_bounded(
     fail to. `scope` is that of `transport`, and takes the warning about markets that nobody can reach.
     """
     demand, markets = curves.demand, scope.tables["market"]
-    hyperbolic = (demand.family == Family.HYPERBOLIC) & (demand.alpha > 0)
-    inelastic = (demand.family == Family.INELASTIC) & (demand.alpha > 0) & np.isinf(demand.max_price)
-    uncapped = inelastic | (hyperbolic & (demand.beta <= 1))
+    uncapped = markets_where(demand, lambda curve: curve.needs_price_cap())
+    singular = markets_where(demand, lambda curve: curve.is_infinite_at_price_zero)
 
     errors = ErrorList()
-    surveys = [
-        errors.attempt(survey, plan, distances, scope, uncapped, bool(hyperbolic.any())) for plan in plans
+    reaches = [
+        errors.attempt(reach_of, plan, distances, scope, uncapped, bool(singular.any())) for plan in plans
     ]
     errors.stop_if_any()
-    least = np.array([reach.least_cost for reach in surveys if reach])
-    absent = np.array([reach.may_be_absent for reach in surveys if reach])
-    alone = np.isfinite(least) & (absent.sum(axis=0) - absent == len(plans) - 1)
+    least = np.array([reach.least_cost for reach in reaches if reach])
+    absent = np.array([reach.may_be_absent for reach in reaches if reach])
+    alone = uncapped & np.isfinite(least) & (absent.sum(axis=0) - absent == len(plans) - 1)
+    overflows = np.isinf(quantity(demand, least.T)).T if singular.any() else np.zeros_like(alone)
 
-    def refuse(wrong: Mask, what: str, why: str, fix: str) -> None:
-        """`wrong` is by firm and market."""
-        if (found := np.flatnonzero(wrong.any(axis=0))).size:
-            market = int(found[0])
-            firm = code(plans[int(wrong[:, market].argmax())].name)
-            where = markets.describe("market", market) + (
-                f" and {found.size - 1:,} more" if found[1:].size else ""
-            )
-            errors.add(
-                f"profit is unbounded in {where}: {what}, and firm {firm} {why}", fix, curves.place(market)
-            )
-
-    why = "has no rival" if len(plans) == 1 else "may have no rival there"
-    fix = "add the most that buyers will pay, as in `inelastic(alpha = …, max_price = 1000)`"
-    refuse(alone & inelastic, "demand is inelastic with no `max_price`", why, fix)
-    fix = "make `beta` greater than 1, or give a rival an `existing` site that reaches the market"
-    refuse(alone & uncapped & hyperbolic, "demand is hyperbolic with `beta` of 1 or less", why, fix)
-    fix = "give the firm a `production` cost above 0"
-    refuse(
-        hyperbolic & (least == 0) & (demand.beta > 0), "demand is hyperbolic", "can deliver at cost 0", fix
-    )
-    with np.errstate(all="ignore"):
-        overflows = hyperbolic & (least > 0) & np.isinf(demand.alpha * least**-demand.beta)
-    refuse(
-        overflows,
-        "demand is hyperbolic",
-        "can deliver at a cost so low that sales overflow",
-        "use smaller units of money",
-    )
+    for wrong, explain in ((alone, _no_price_cap), (overflows, _infinite_sales)):
+        for statement, found in curves.by_statement(wrong.any(axis=0)):
+            firm = int(wrong[:, found[0]].argmax())
+            why, fix = explain(statement, code(plans[firm].name), least[firm, found[0]])
+            cause = f"profit is unbounded in {describe_markets(markets, found)}"
+            errors.add(f"{cause}: demand is {statement.family.text}{why}", fix, statement.place)
     errors.stop_if_any()
 
-    if (uncapped | hyperbolic).any():
+    if (uncapped | singular).any():
         # A site that no choice includes may still have an unbounded profit, which a solver must not meet.
         for plan in plans:
             plan.allowed = openable(plan)
+    scope.notes.extend(_unreached(least, markets))
+
+
+def _no_price_cap(statement: syntax.Demand, firm: str, cost: float) -> tuple[str, str]:
+    alone = f"and firm {firm} can be the only seller there"
+    if has_max_price(statement):
+        example = f"{statement.family.text}(alpha = …, max_price = 1000)"
+        return f" with no `max_price`, {alone}", f"add the most that buyers will pay, as in `{example}`"
+    fix = "make the elasticity greater than 1, or give a rival an `existing` site that reaches the market"
+    return f" with an elasticity of 1 or less, {alone}", fix
+
+
+def _infinite_sales(statement: syntax.Demand, firm: str, cost: float) -> tuple[str, str]:
+    if cost == 0:
+        return f", and firm {firm} can deliver at a cost of 0", "give the firm a `production` cost above 0"
+    why = f", and firm {firm} can deliver at a cost so low that its sales are too large to compute"
+    return why, "measure money in smaller units"
+
+
+def _unreached(least: Floats, markets: Rows) -> Iterator[Diagnostic]:
     if (unreached := np.flatnonzero(np.isinf(least).all(axis=0))).size:
         names = listed(code(markets.ids[market]) for market in unreached.tolist())
         cause = f"no site that a firm can use reaches {counted(unreached.size, 'market')}: {names}"
         fix = "such a market buys nothing; check its distances, or leave it out with `where`"
-        scope.notes.append(Diagnostic(cause, fix, markets.table.place(int(unreached[0])), "warning"))
+        yield Diagnostic(cause, fix, markets.table.place(int(unreached[0])), "warning")

@@ -11,9 +11,11 @@ from locdsl.game.model import Game
 from locdsl.language.building.assembly import assemble
 from locdsl.language.building.boundedness import check_bounded
 from locdsl.language.building.claims import expectations
-from locdsl.language.building.demand import build_curves, check_arguments
+from locdsl.language.building.curve import check_arguments
+from locdsl.language.building.demand import build_curves
 from locdsl.language.building.firms import build_firm, lines_of
 from locdsl.language.building.profile import SiteIndex, partial_profile
+from locdsl.language.building.rules import check_demand_suits, competition_rule, leader_name, leader_position
 from locdsl.language.data.blocks import check_size, too_many_pairs
 from locdsl.language.data.distances.common import Distances
 from locdsl.language.data.distances.coordinates import from_coordinates
@@ -59,12 +61,15 @@ class Builder:
         markets = errors.attempt(self._markets)
         sites = errors.attempt(self._sites, markets)
         links = errors.attempt(self._links)
+        rule = errors.attempt(competition_rule, outline.competition, scope)
         curves = None
         if markets is None:
             for demand in outline.demands:
                 errors.attempt(check_arguments, demand)
         elif outline.demands:
             curves = errors.attempt(build_curves, outline.demands, markets, scope)
+        if rule and curves and markets and not errors.passes(check_demand_suits, rule, curves, markets):
+            curves = None
         if markets is None or sites is None or not errors.attempt(self._fits, markets, sites):
             for firm in outline.firms.values():
                 errors.attempt(lines_of, firm)
@@ -81,7 +86,12 @@ class Builder:
         placements = [one for start in outline.starts for one in start.profile.placements]
         start = errors.attempt(partial_profile, placements, firms, index)
         claims = errors.attempt(expectations, outline.expects, firms, index, scope, every_claim)
-        if not (outline.distance and distances and curves and len(plans) == len(built) > 0):
+        leader = None
+        if outline.leader and (name := errors.attempt(leader_name, outline.leader, built, scope)) in {
+            plan.name for plan in plans
+        }:
+            leader = errors.attempt(leader_position, outline.leader, str(name), plans)
+        if not (outline.distance and distances and curves and rule and len(plans) == len(built) > 0):
             raise errors.error()
         errors.attempt(check_bounded, plans, curves, distances, scope.between(markets, sites))
         errors.stop_if_any()
@@ -103,6 +113,8 @@ class Builder:
             edges=distances.edges,
             expectations=claims or (),
             notes=notes,
+            competition=rule,
+            leader=leader,
         )
 
     def _markets(self) -> Rows:

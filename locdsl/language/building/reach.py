@@ -39,8 +39,8 @@ def openable(plan: FirmPlan) -> Mask:
     return sites
 
 
-def survey(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, hyperbolic: bool) -> Reach:
-    """`hyperbolic` says that it matters where the least cost is 0."""
+def reach_of(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, zero_matters: bool) -> Reach:
+    """`zero_matters` says that a least cost of 0 must be told apart from a positive one."""
     count = len(distances.matrix)
     sites = np.concatenate([np.flatnonzero(plan.existing), _cheapest_first(plan)])
     # Existing sites, then those that can be opened, then those that are too dear.
@@ -50,7 +50,7 @@ def survey(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, hype
         return Reach(np.full(count, np.inf), asked)
 
     floor = float(plan.production[sites].min())
-    if (floor > 0 or (floor == 0 and not hyperbolic)) and _always_finite(plan, distances):
+    if (floor > 0 or (floor == 0 and not zero_matters)) and _always_finite(plan, distances):
         return Reach(np.full(count, floor if usable else np.inf), asked & (may_open_none and not fixed))
 
     reach = Reach(np.empty(count), np.zeros(count, dtype=bool))

@@ -38,6 +38,8 @@ class Outline:
         self.candidates = only(syntax.Candidates, "candidates")
         self.distance = only(syntax.Distance, "distance")
         self.demands = every(syntax.Demand)
+        self.competition = only(syntax.Competition, "competition")
+        self.leader = only(syntax.Leader, "leader")
         self.firms = once(((one.name.text, one) for one in every(syntax.Firm)), "firm", errors)
         self.starts = every(syntax.Start)
         self.expects = [statement for statement in statements if isinstance(statement, syntax.Expect)]

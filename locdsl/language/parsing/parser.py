@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import zlib
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -50,12 +51,13 @@ def parse(source: Source) -> tuple[Statement, ...]:
 
 @cache
 def grammar() -> Lark:
+    text = files("locdsl.grammar").joinpath("loc.lark").read_text(encoding="utf-8")
     return Lark(
-        files("locdsl.grammar").joinpath("loc.lark").read_text(encoding="utf-8"),
+        text,
         parser="lalr",
         propagate_positions=True,
         edit_terminals=_match_whole_words,
-        cache=_cache_file(),
+        cache=_cache_file(text),
     )
 
 
@@ -108,7 +110,7 @@ def _match_whole_words(terminal: TerminalDef) -> None:
         terminal.priority = 1
 
 
-def _cache_file() -> str | bool:
+def _cache_file(text: str) -> str | bool:
     """Where Lark may keep its tables, which take longer to build than a small game takes to solve.
 
     Lark's own default is the shared temporary folder, where another user could plant a pickle.
@@ -119,4 +121,4 @@ def _cache_file() -> str | bool:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return False
-    return str(folder / f"grammar-{VERSION}.pickle")
+    return str(folder / f"grammar-{VERSION}-{zlib.crc32(text.encode()):08x}.pickle")

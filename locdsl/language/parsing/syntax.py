@@ -162,6 +162,16 @@ class Demand(Node):
 
 
 @dataclass(frozen=True)
+class Competition(Node):
+    rule: Word
+
+
+@dataclass(frozen=True)
+class Leader(Node):
+    firm: Word
+
+
+@dataclass(frozen=True)
 class Setting(Node):
     """A line of a firm, under its first word."""
 
@@ -217,7 +227,7 @@ class ExpectValue(Node):
 
 
 Expect = ExpectEquilibria | ExpectEquilibrium | ExpectValue
-Statement = Param | Markets | Candidates | Distance | Demand | Firm | Start | Expect
+Statement = Param | Markets | Candidates | Distance | Demand | Competition | Firm | Leader | Start | Expect
 
 
 def walk(root: Node) -> Iterator[Node]:

@@ -13,7 +13,18 @@ from locdsl.errors import Diagnostic, Place
 from locdsl.language.parsing.source import Source
 from locdsl.wording import code, listed
 
-STATEMENTS = ("param", "markets", "candidates", "distance", "demand", "firm", "start", "expect")
+STATEMENTS = (
+    "param",
+    "markets",
+    "candidates",
+    "distance",
+    "demand",
+    "competition",
+    "firm",
+    "leader",
+    "start",
+    "expect",
+)
 FIRM_LINES = ("facilities", "production", "transport", "sites", "existing", "opening", "budget")
 
 _OPERATORS = {"PLUS", "MINUS", "STAR", "SLASH", "CIRCUMFLEX", "COMPARE", "AND", "OR", "IN", "DOT"}

@@ -97,6 +97,12 @@ class ToSyntax:
     def argument(self, place: Place, name: s.Word, value: s.Expression) -> s.Argument:
         return s.Argument(place, name, value)
 
+    def competition(self, place: Place, rule: s.Word) -> s.Competition:
+        return s.Competition(place, rule)
+
+    def leader(self, place: Place, firm: s.Word) -> s.Leader:
+        return s.Leader(place, firm)
+
     def firm(self, place: Place, name: s.Word, *settings: s.Setting | s.Existing) -> s.Firm:
         return s.Firm(place, name, settings)
 
