@@ -96,4 +96,4 @@ def test_numbers_too_large_for_a_profit():
     assert "too large" in refusal(demand="demand linear(alpha = 1e200, beta = 1e-200)")
     assert "too large" in refusal(firms="firm A { facilities 1 transport 1e308 * distance }")
     demand = "demand hyperbolic(alpha = 1, beta = 400)"
-    assert "overflow" in refusal(demand=demand, firms="firm A { facilities 1 production 0.001 }")
+    assert "too large" in refusal(demand=demand, firms="firm A { facilities 1 production 0.001 }")
