@@ -13,12 +13,12 @@ from locdsl.response.node import NO_SITES, Bound, Node
 from locdsl.response.task import Response
 
 # These steer the speed alone. They were tuned on the published cases, the p-median graphs and random planes.
-_FIRST_PACE = 1.5
-_SETTLED_PACE = 0.1
-_MOST_SPELLS_IN_VAIN = 4
+_FIRST_STEP_SIZE = 1.5
+_SMALL_STEP_SIZE = 0.1
+_MOST_STALLS = 4
 _STALLED = 0.85
-_WORTH_SHRINKING = 0.1
-_SPELL_OVERHEAD = 4_000
+_ENOUGH_FIXED = 0.1
+_CALL_OVERHEAD = 4_000
 
 
 class Goal:
@@ -36,14 +36,14 @@ class Goal:
 class Trail:
     """Hears of each step, in preorder. This one forgets them."""
 
-    def fix(self, node: Node, closing: Indices, prices: Floats | None) -> None:
+    def fix(self, node: Node, closing: Indices, multipliers: Floats | None) -> None:
         """Each of these sites is a split whose open side is a leaf."""
 
     def split(self, site: int) -> None:
         pass
 
-    def leaf(self, node: Node, prices: Floats | None) -> Callable[[], None]:
-        """What to call when the walk reaches a leaf that `prices` close, or with None an infeasible one."""
+    def leaf(self, node: Node, multipliers: Floats | None) -> Callable[[], None]:
+        """What to call on reaching a leaf that `multipliers` close, or with None an infeasible one."""
         return lambda: None
 
 
@@ -71,49 +71,49 @@ class Tree:
             elif not len(node.free):
                 yield node.settled
                 self._trail.leaf(node, np.zeros(1))()
-            elif len(too_dear := node.unaffordable()):
-                self._fix(node, NO_SITES, too_dear, None)
+            elif len(too_costly := node.unaffordable()):
+                self._fix(node, NO_SITES, too_costly, None)
             elif not self._goal.rules_out(node):
                 self._narrow(node)
 
     def _narrow(self, node: Node) -> None:
         """Lower the bound until it closes the node, fixes enough sites to shrink it, or stalls."""
-        prices, pace, excess, in_vain = node.prices, _FIRST_PACE, math.inf, 0
-        while (bound := self._spell(node, prices, pace)).excess > 0:
+        multipliers, step_size, excess, stalls = node.multipliers, _FIRST_STEP_SIZE, math.inf, 0
+        while (bound := self._tighten(node, multipliers, step_size)).excess > 0:
             _, certain, hopeless = node.favourites(bound)
-            if len(certain) or len(hopeless) > _WORTH_SHRINKING * len(node.free):
-                return self._fix(node, certain, hopeless, bound.prices)
+            if len(certain) or len(hopeless) > _ENOUGH_FIXED * len(node.free):
+                return self._fix(node, certain, hopeless, bound.multipliers)
             if bound.excess > _STALLED * excess or not len(node.markets):
-                in_vain += 1
-                if bound.pace < _SETTLED_PACE or in_vain == _MOST_SPELLS_IN_VAIN or not len(node.markets):
+                stalls += 1
+                if bound.step_size < _SMALL_STEP_SIZE or stalls == _MOST_STALLS or not len(node.markets):
                     return self._branch(node, bound, hopeless)
-            prices, pace, excess = bound.prices, bound.pace, bound.excess
-        return self._trail.leaf(node, bound.prices)()
+            multipliers, step_size, excess = bound.multipliers, bound.step_size, bound.excess
+        return self._trail.leaf(node, bound.multipliers)()
 
-    def _spell(self, node: Node, prices: Floats, pace: float) -> Bound:
+    def _tighten(self, node: Node, multipliers: Floats, step_size: float) -> Bound:
         self._clock.check()
-        self._work += node.size + _SPELL_OVERHEAD
+        self._work += node.size + _CALL_OVERHEAD
         target = self._goal.target
-        bound = node.bound(target, prices, pace)
+        bound = node.bound(target, multipliers, step_size)
         if bound.excess > 0:
             self._goal.consider(node, node.favourites(bound)[0])
         if self._goal.target is target:
             return bound
         return bound._replace(excess=bound.excess - self._goal.target.gain_over(target))
 
-    def _fix(self, node: Node, opening: Indices, closing: Indices, prices: Floats | None) -> None:
-        self._trail.fix(node, closing, prices)
+    def _fix(self, node: Node, opening: Indices, closing: Indices, multipliers: Floats | None) -> None:
+        self._trail.fix(node, closing, multipliers)
         for site in node.free[opening].tolist():
             self._trail.split(site)
-            self._pending.append(self._trail.leaf(node, prices))
-        self._pending.append(partial(node.child, opening, closing, prices))
+            self._pending.append(self._trail.leaf(node, multipliers))
+        self._pending.append(partial(node.child, opening, closing, multipliers))
 
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
         self.core = self.core or (node, bound)
-        doubt = np.minimum(bound.usage, 1 - bound.usage)
-        doubt[hopeless] = -np.inf
-        place = int(doubt.argmax())
-        self._trail.fix(node, hopeless, bound.prices)
+        fractionality = np.minimum(bound.usage, 1 - bound.usage)
+        fractionality[hopeless] = -np.inf
+        place = int(fractionality.argmax())
+        self._trail.fix(node, hopeless, bound.multipliers)
         self._trail.split(int(node.free[place]))
-        self._pending.append(partial(node.child, NO_SITES, np.append(hopeless, place), bound.prices))
-        self._pending.append(partial(node.child, [place], hopeless, bound.prices))
+        self._pending.append(partial(node.child, NO_SITES, np.append(hopeless, place), bound.multipliers))
+        self._pending.append(partial(node.child, [place], hopeless, bound.multipliers))

@@ -7,7 +7,7 @@ import numpy as np
 from locdsl.game.choices import choices, count_choices, opening_costs
 from locdsl.game.model import Firm, Floats, Game, Sites
 from locdsl.game.payoff import Earnings
-from locdsl.response.task import Response, RulesOut, Task
+from locdsl.response.task import Incumbent, Response, RulesOut, Task
 
 # Choices × facilities × markets that numpy goes through in a few milliseconds.
 _SMALL_WORK = 2_000_000
@@ -40,6 +40,9 @@ class Enumeration:
         return task.playing(self._choices[int((operating - self._surcharge).argmax())])
 
     local_response = best_response
+
+    def quick_response(self, task: Task) -> Incumbent:
+        return Incumbent(self.best_response(task), 0.0)
 
     def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
         operating = self._operating(task)

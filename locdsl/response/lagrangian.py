@@ -13,7 +13,7 @@ from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Tree
 from locdsl.response.node import Node
 from locdsl.response.ranking import Ranking
-from locdsl.response.task import Response, RulesOut, Task
+from locdsl.response.task import Incumbent, Response, RulesOut, Task
 
 _ROUNDING = 1e-14
 
@@ -24,13 +24,13 @@ def milp_work(core: Node) -> float:
 
 
 class Lagrangian:
-    """One firm's engine."""
+    """One firm's best-response oracle."""
 
     def __init__(self, ranking: Ranking) -> None:
         self._ranking = ranking
 
     def local_response(self, task: Task) -> Response:
-        return task.playing(self._climb(task, task.present)[1].sites)
+        return task.playing(self._local_search(task, task.present)[1].sites)
 
     def best_response(self, task: Task) -> Response:
         sites = self._best_on_lists(task, task.present)
@@ -39,18 +39,27 @@ class Lagrangian:
             sites = self._best_on_lists(task, sites)
         return task.playing(sites)
 
+    def quick_response(self, task: Task) -> Incumbent:
+        root = self._root(task)
+        response = task.playing(root.improved(root.places(task.present))[0].sites)
+        root = root.warm_started(response.sites)
+        if not len(root.free):
+            return Incumbent(response, max(0.0, root.settled.earnings.gain_over(response.earnings)))
+        return Incumbent(response, max(0.0, root.bound(response.earnings, root.multipliers, 1.5).excess))
+
     def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
-        root, response = self._climb(task, task.present)
+        root, response = self._local_search(task, task.present)
         goal = _NearBest(task, task.playing(response.sites), root.potential, tolerance, rules_out)
-        for leaf in Tree(root.priced_for(response.sites), goal, task.clock).leaves():
+        for leaf in Tree(root.warm_started(response.sites), goal, task.clock).leaves():
             if leaf.earnings.gain_over(goal.target) >= 0:
                 goal.offer(leaf)
                 yield leaf.sites
 
     def _best_on_lists(self, task: Task, sites: Sites) -> Sites:
-        root, response = self._climb(task, sites)
+        root, response = self._local_search(task, sites)
+        task.report(Incumbent(task.playing(response.sites)))
         best = _Best(task, response, is_whole_numbered(root))
-        tree = Tree(root.priced_for(response.sites), best, task.clock)
+        tree = Tree(root.warm_started(response.sites), best, task.clock)
         # From here only the tree holds the longest lists, and frees them as soon as it can.
         del root
         for leaf in tree.leaves(milp_work):
@@ -59,7 +68,7 @@ class Lagrangian:
             _finish_by_milp(task, tree.core[0], best)
         return best.response.sites
 
-    def _climb(self, task: Task, sites: Sites) -> tuple[Node, Response]:
+    def _local_search(self, task: Task, sites: Sites) -> tuple[Node, Response]:
         """Local search from `sites`, on lists that are long enough for the choice it ends at."""
         while True:
             root, is_done = self._root(task), False
@@ -82,7 +91,7 @@ def is_whole_numbered(root: Node) -> bool:
     return all((column == np.floor(column)).all() for column in columns) and root.potential < 2**40
 
 
-class _Leader(Goal):
+class _Improving(Goal):
     """A search that keeps the best choice so far, and sets its target from that."""
 
     def __init__(self, task: Task, response: Response) -> None:
@@ -109,7 +118,7 @@ class _Leader(Goal):
     def _margin(self, best: Earnings) -> float: ...
 
 
-class _Best(_Leader):
+class _Best(_Improving):
     """Any choice that is better by more than the gap."""
 
     def __init__(self, task: Task, response: Response, is_whole_numbered: bool) -> None:
@@ -122,7 +131,7 @@ class _Best(_Leader):
         return max(self._task.gap * operating, self._least_margin)
 
 
-class _NearBest(_Leader):
+class _NearBest(_Improving):
     """Every choice that comes within the tolerance of the best."""
 
     def __init__(

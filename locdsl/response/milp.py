@@ -70,7 +70,7 @@ def choose_sites(
     offers: Sequence[Offer], clock: Clock, gap: float, start: Sequence[Sites] = ()
 ) -> tuple[Sites, ...]:
     """Each firm's sites, within `gap` of the most for the markets' best gains less opening costs."""
-    offers = [_tamed(offer) for offer in offers]
+    offers = [_presolved(offer) for offer in offers]
     largest = max(max(offer.gain.max(initial=0), np.abs(offer.charges).max(initial=0)) for offer in offers)
     if largest == 0:
         return tuple(_cheapest(offer) for offer in offers)
@@ -89,10 +89,10 @@ def choose_sites(
             chosen = [values[is_open.labels.values] > 0.5 for is_open in opens]
             profile = tuple(tuple(o.firm.allowed[c].tolist()) for o, c in zip(offers, chosen, strict=True))
             # HiGHS lets a budget be passed by a millionth.
-            spendthrifts = [i for i, offer in enumerate(offers) if not is_affordable(offer.firm, profile[i])]
-            if not spendthrifts:
+            over_budget = [i for i, offer in enumerate(offers) if not is_affordable(offer.firm, profile[i])]
+            if not over_budget:
                 return profile
-            for firm in spendthrifts:
+            for firm in over_budget:
                 model.add_constraints(differs_from(opens[firm], chosen[firm]) >= 1)
 
 
@@ -149,7 +149,7 @@ def weighted(variables: linopy.Variable, weights: Floats) -> linopy.LinearExpres
     return (variables * xr.DataArray(weights, variables.coords, variables.dims)).sum()
 
 
-def _tamed(offer: Offer) -> Offer:
+def _presolved(offer: Offer) -> Offer:
     """An offer with the same best choices, in which no opening cost dwarfs the gains that decide them."""
     firm = offer.firm
     if firm.facilities == 0:

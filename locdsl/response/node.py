@@ -17,7 +17,7 @@ from locdsl.game.proof import Multipliers
 from locdsl.response.kernels import Lists, Terms
 from locdsl.response.kernels.lists import restrict
 from locdsl.response.kernels.swaps import improve, two_best
-from locdsl.response.subgradient import lower_bound
+from locdsl.response.subgradient import tighten_bound
 from locdsl.response.task import Response
 
 _ROUNDING = 1e-13
@@ -31,10 +31,10 @@ class Bound(NamedTuple):
     """`excess` is how far the bound lies above the target. The arrays run over the node's free sites."""
 
     excess: float
-    prices: Floats
-    worth: Floats
+    multipliers: Floats
+    reduced_profit: Floats
     usage: Floats
-    pace: float
+    step_size: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Node:
     opened: Sites
     secured: Floats
     """For every market of the game, the profit that all choices under this node reach."""
-    prices: Floats
+    multipliers: Floats
     """The multipliers to start from: one for each of `markets`, above `secured`, then the budget's."""
 
     @classmethod
@@ -98,7 +98,7 @@ class Node:
         self,
         opening: Sequence[int] | Indices = NO_SITES,
         closing: Sequence[int] | Indices = NO_SITES,
-        prices: Floats | None = None,
+        multipliers: Floats | None = None,
     ) -> Node:
         is_opened = self._mask(opening)
         is_free = ~is_opened
@@ -113,15 +113,15 @@ class Node:
         start, site, gain, kept, newly_secured = restrict(*self.lists, is_opened, renumbered, rank)
         secured = self.secured.copy()
         secured[self.markets] += newly_secured
-        prices = self.prices if prices is None else prices
-        inherited = np.append(np.maximum(prices[kept] - newly_secured[kept], 0), prices[-1])
+        multipliers = self.multipliers if multipliers is None else multipliers
+        inherited = np.append(np.maximum(multipliers[kept] - newly_secured[kept], 0), multipliers[-1])
         return Node(self.firm, Lists(start, site, gain), self.markets[kept], free, opened, secured, inherited)
 
-    def priced_for(self, sites: Sites) -> Node:
+    def warm_started(self, sites: Sites) -> Node:
         """With multipliers between each market's best and second best of `sites`, where a proof lies."""
         best, second = two_best(*self.lists, self._mask(self.places(sites)))
-        prices = second + (best - second) * (0.5 if self.count > 1 else 0)
-        return replace(self, prices=np.append(prices, 0.0))
+        multipliers = second + (best - second) * (0.5 if self.count > 1 else 0)
+        return replace(self, multipliers=np.append(multipliers, 0.0))
 
     def valued(self, sites: Sites) -> Response:
         """A choice that lies under this node, with its earnings."""
@@ -132,47 +132,58 @@ class Node:
         return self.free.searchsorted(np.array(sites, dtype=np.intp))
 
     def improved(self, places: Indices) -> tuple[Response, bool]:
-        """The choice after a spell of local search, and whether no step is left."""
+        """The choice after some moves of local search, and whether no step is left."""
         is_open = self._mask(places)
         terms = self._terms._replace(budget=self._budget - self._budget_rounding)
         gain, is_done = improve(self.lists, terms, is_open, max(1, _ENTRIES_A_CALL // self.size))
         return self._response(np.flatnonzero(is_open), gain), is_done
 
-    def bound(self, target: Earnings, prices: Floats, pace: float) -> Bound:
-        """The bound after a spell of subgradient steps from `prices`."""
-        to_beat = target.gain_over(self._baseline) - self._doubt
-        descent = lower_bound(self.lists, self._terms, prices, to_beat, pace)
-        prices, (value, pace, _) = descent.best_prices, descent.gauges.tolist()
-        doubt = _ROUNDING * prices[-1] * self._budget if prices[-1] else 0.0
-        return Bound(value - to_beat + doubt, prices, descent.best_worth, descent.usage, pace)
+    def bound(self, target: Earnings, multipliers: Floats, step_size: float) -> Bound:
+        """The bound after some subgradient iterations from `multipliers`."""
+        to_beat = target.gain_over(self._baseline) - self._rounding_error
+        descent = tighten_bound(self.lists, self._terms, multipliers, to_beat, step_size)
+        multipliers, (value, step_size, _) = descent.best_multipliers, descent.state.tolist()
+        rounding_error = _ROUNDING * multipliers[-1] * self._budget if multipliers[-1] else 0.0
+        return Bound(
+            value - to_beat + rounding_error,
+            multipliers,
+            descent.best_reduced_profit,
+            descent.usage,
+            step_size,
+        )
 
     def favourites(self, bound: Bound) -> tuple[Indices, Indices, Indices]:
         """The sites that the bound picks, those of them that must open, and those that must stay closed."""
-        order = (-bound.worth).argsort(kind="stable")
-        worth = bound.worth[order]
+        order = (-bound.reduced_profit).argsort(kind="stable")
+        reduced_profit = bound.reduced_profit[order]
         picked = self.count
-        last, runner_up = worth[picked - 1], worth[picked] if picked < len(worth) else -math.inf
+        last, runner_up = (
+            reduced_profit[picked - 1],
+            reduced_profit[picked] if picked < len(reduced_profit) else -math.inf,
+        )
         if self.firm.at_most:
-            picked = min(picked, int((worth > 0).sum()))
+            picked = min(picked, int((reduced_profit > 0).sum()))
             last, runner_up = max(last, 0.0), max(runner_up, 0.0)
-        certain = order[:picked][worth[:picked] - runner_up >= bound.excess]
-        hopeless = order[picked:][last - worth[picked:] >= bound.excess]
+        certain = order[:picked][reduced_profit[:picked] - runner_up >= bound.excess]
+        hopeless = order[picked:][last - reduced_profit[picked:] >= bound.excess]
         return order[:picked], certain, hopeless
 
     def useful_entries(self, bound: Bound) -> tuple[Indices, Indices, Floats]:
         """The markets, sites and gains of the entries that a choice above the target could use."""
         start, place, gain = self.lists
         row = np.repeat(np.arange(len(self.markets)), np.diff(start))
-        last = np.sort(bound.worth)[-self.count]
-        loss = np.maximum(bound.prices[row] - gain, 0) + np.maximum(last - bound.worth, 0)[place]
+        last = np.sort(bound.reduced_profit)[-self.count]
+        loss = (
+            np.maximum(bound.multipliers[row] - gain, 0) + np.maximum(last - bound.reduced_profit, 0)[place]
+        )
         is_useful = loss < bound.excess
         return self.markets[row[is_useful]], self.free[place[is_useful]], gain[is_useful]
 
-    def multipliers(self, prices: Floats) -> Multipliers:
-        """Prices in the terms of the whole game, as a certificate holds them."""
+    def certified(self, multipliers: Floats) -> Multipliers:
+        """Multipliers in the terms of the whole game, as a certificate holds them."""
         markets = self.secured.copy()
-        markets[self.markets] += prices[:-1]
-        return Multipliers(markets, float(prices[-1]))
+        markets[self.markets] += multipliers[:-1]
+        return Multipliers(markets, float(multipliers[-1]))
 
     def _response(self, places: Indices, gain: float) -> Response:
         sites = tuple(sorted(self.opened + tuple(self.free[places].tolist())))
@@ -223,6 +234,6 @@ class Node:
         return Earnings(self._secured_total, paid)
 
     @cached_property
-    def _doubt(self) -> float:
+    def _rounding_error(self) -> float:
         """The rounding error that sites far cheaper than the usual bring into the bound."""
         return -_ROUNDING * float(np.minimum(self._terms.charge, 0).sum()) if self._usual_cost else 0.0

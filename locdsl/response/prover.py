@@ -32,9 +32,9 @@ def prove(
         while True:
             root = Node.root(task.firm, *ranking.lists(task))
             rounds_down = is_pure and ranking.is_whole and is_whole_numbered(root)
-            claim, notes = _Claim(task, present, tolerance, rounds_down), _Notes()
+            claim, recorder = _Claim(task, present, tolerance, rounds_down), _Recorder()
             try:
-                for leaf in Tree(root.priced_for(likeliest), claim, clock, notes).leaves():
+                for leaf in Tree(root.warm_started(likeliest), claim, clock, recorder).leaves():
                     claim.test(leaf.sites, leaf.earnings)
             except _BeatenError as beaten:
                 short = ranking.short_markets(task, beaten.sites)
@@ -42,7 +42,7 @@ def prove(
                     return beaten.sites
                 ranking.deepen(short, clock)
             else:
-                return Proof(tuple(notes.multipliers), tuple(notes.tree))
+                return Proof(tuple(recorder.multipliers), tuple(recorder.tree))
     except OutOfTimeError:
         return None
 
@@ -73,22 +73,22 @@ class _Claim(Goal):
             raise _BeatenError(sites)
 
 
-class _Notes(Trail):
+class _Recorder(Trail):
     def __init__(self) -> None:
         self.tree: list[Split | Leaf] = []
         self.multipliers: list[Multipliers] = []
         self._latest: Floats | None = None
 
-    def fix(self, node: Node, closing: Indices, prices: Floats | None) -> None:
+    def fix(self, node: Node, closing: Indices, multipliers: Floats | None) -> None:
         for site in node.free[closing].tolist():
             self.split(site)
-            self.leaf(node, prices)()
+            self.leaf(node, multipliers)()
 
     def split(self, site: int) -> None:
         self.tree.append(Split(site))
 
-    def leaf(self, node: Node, prices: Floats | None) -> Callable[[], None]:
-        if prices is not None and prices is not self._latest:
-            self._latest = prices
-            self.multipliers.append(node.multipliers(prices))
-        return partial(self.tree.append, Leaf(None if prices is None else len(self.multipliers) - 1))
+    def leaf(self, node: Node, multipliers: Floats | None) -> Callable[[], None]:
+        if multipliers is not None and multipliers is not self._latest:
+            self._latest = multipliers
+            self.multipliers.append(node.certified(multipliers))
+        return partial(self.tree.append, Leaf(None if multipliers is None else len(self.multipliers) - 1))

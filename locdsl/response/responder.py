@@ -1,13 +1,16 @@
 """Best responses and regrets for all firms of one game, by whichever engine suits it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 from locdsl.game.model import Game, MixedProfile, Sites
 from locdsl.game.payoff import Earnings, Payoffs
 from locdsl.response.clock import Clock
 from locdsl.response.enumeration import Enumeration, is_small
-from locdsl.response.task import Engine, Response, RulesOut, Task
+from locdsl.response.task import Incumbent, Oracle, Response, RulesOut, Task
 
 EngineName = Literal["auto", "milp", "lagrangian"]
 
@@ -26,14 +29,25 @@ class Regret(NamedTuple):
         return max(0.0, self.best.earnings.gain_over(self.present))
 
 
+class Unfinished(NamedTuple):
+    """The state of a search for `firm`'s best response to the others in `profile`."""
+
+    firm: int
+    profile: MixedProfile
+    incumbent: Incumbent
+
+
 class Responder:
     def __init__(self, game: Game, engine: EngineName, clock: Clock) -> None:
         self.game, self.clock = game, clock
         self.payoffs = Payoffs(game)
         self.is_small = engine != "lagrangian" and is_small(game)
         self._is_plain = engine == "milp"
-        self._engines: dict[int, Engine] = {}
+        self._oracles: dict[int, Oracle] = {}
         self._regrets: dict[tuple[int, MixedProfile, float], Regret] = {}
+        self.unfinished: Unfinished | None = None
+        """The exact search that is running, or that a limit cut short."""
+        self.on_progress: Callable[[Unfinished], None] = lambda unfinished: None
 
     def regret(self, firm: int, profile: MixedProfile, tolerance: float) -> Regret:
         """Exact: `is_content` says whether the firm's regret is within the tolerance."""
@@ -55,10 +69,29 @@ class Responder:
         tasks = [self.task(firm, profile, sites, tolerance) for sites, _ in profile[firm]]
         present = self._present(tasks[0], profile)
         for task in tasks:
-            best = self._engine(firm).local_response(task) if self._can_choose(firm) else task.staying
+            best = self._oracle(firm).local_response(task) if self._can_choose(firm) else task.staying
             if best.earnings.beats(present, tolerance):
                 return Regret(present, best, False)
         return Regret(present, best, True)
+
+    def bounded_regret(self, firm: int, profile: MixedProfile, tolerance: float) -> tuple[Regret, float]:
+        """The best deviation known, and a proved upper bound on the regret, or infinity.
+
+        It is meant for use after the time limit, so it ignores the clock and does little work.
+        """
+        if (known := self._regrets.get((firm, profile, tolerance))) is not None:
+            return known, known.amount
+        likeliest, _ = max(profile[firm], key=lambda play: play[1])
+        task = Task(self.payoffs, firm, self.payoffs.rivals(firm, profile), likeliest, tolerance, Clock())
+        incumbent = Incumbent(task.staying, math.inf if self._can_choose(firm) else 0.0)
+        last = self.unfinished
+        if last and last.firm == firm and _others(last.profile, firm) == _others(profile, firm):
+            incumbent = last.incumbent
+        if math.isinf(incumbent.gap) and (firm in self._oracles or self.is_small):
+            incumbent = self._oracle(firm).quick_response(replace(task, present=incumbent.response.sites))
+        present, best = self._present(task, profile), incumbent.response
+        bound = max(0.0, best.earnings.gain_over(present) + incumbent.gap)
+        return Regret(present, best, bound <= tolerance * present.operating), bound
 
     def best_responses(
         self, firm: int, profile: MixedProfile, tolerance: float, rules_out: RulesOut
@@ -66,7 +99,7 @@ class Responder:
         """Every choice with which the firm would be content, but for those ruled out, and perhaps others."""
         ((present, _),) = profile[firm]
         if self._can_choose(firm):
-            yield from self._engine(firm).near_best(
+            yield from self._oracle(firm).near_best(
                 self.task(firm, profile, present, tolerance), tolerance, rules_out
             )
         else:
@@ -80,13 +113,19 @@ class Responder:
     def _exact_regret(self, firm: int, profile: MixedProfile, tolerance: float) -> Regret:
         likeliest, _ = max(profile[firm], key=lambda play: play[1])
         task = self.task(firm, profile, likeliest, tolerance)
+        task = replace(task, report=partial(self._report, firm, profile))
         present, best = self._present(task, profile), self._best(task)
         is_content = not best.earnings.beats(present, tolerance)
         if is_content and best.earnings.beats(present, tolerance - task.gap):
             # So near the tolerance that the gap could hide the verdict.
             best = self._best(self.task(firm, profile, best.sites, 0.0))
             is_content = not best.earnings.beats(present, tolerance)
+        self.unfinished = None
         return Regret(present, best, is_content)
+
+    def _report(self, firm: int, profile: MixedProfile, incumbent: Incumbent) -> None:
+        self.unfinished = Unfinished(firm, profile, incumbent)
+        self.on_progress(self.unfinished)
 
     def _best(self, task: Task) -> Response:
         if not self._can_choose(task.index):
@@ -96,7 +135,7 @@ class Responder:
 
             best = milp.best_response(task)
         else:
-            best = self._engine(task.index).best_response(task)
+            best = self._oracle(task.index).best_response(task)
         return best if best.earnings.gain_over(task.staying.earnings) > 0 else task.staying
 
     def _present(self, task: Task, profile: MixedProfile) -> Earnings:
@@ -110,13 +149,17 @@ class Responder:
     def _can_choose(self, firm: int) -> bool:
         return bool(self.game.firms[firm].facilities and len(self.game.firms[firm].allowed))
 
-    def _engine(self, firm: int) -> Engine:
-        if firm not in self._engines:
+    def _oracle(self, firm: int) -> Oracle:
+        if firm not in self._oracles:
             if self.is_small:
-                self._engines[firm] = Enumeration(self.game.firms[firm])
+                self._oracles[firm] = Enumeration(self.game.firms[firm])
             else:
                 from locdsl.response.lagrangian import Lagrangian
                 from locdsl.response.ranking import Ranking
 
-                self._engines[firm] = Lagrangian(Ranking(self.game, firm, self.clock))
-        return self._engines[firm]
+                self._oracles[firm] = Lagrangian(Ranking(self.game, firm, self.clock))
+        return self._oracles[firm]
+
+
+def _others(profile: MixedProfile, firm: int) -> MixedProfile:
+    return (*profile[:firm], *profile[firm + 1 :])

@@ -1,4 +1,4 @@
-"""A spell of subgradient steps, on two cores where the lists are long enough to pay for the second."""
+"""Subgradient iterations, on two cores where the lists are long enough to pay for the second."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,30 +8,32 @@ from locdsl.game.model import Floats
 from locdsl.response.kernels import Lists, Terms
 from locdsl.response.kernels.bound import Columns, Descent, add_up, advance, columns_near, descend
 
-_STEPS = 50
+_ITERATIONS = 50
 _THREADED_ENTRIES = 400_000
 
 
-def lower_bound(lists: Lists, terms: Terms, prices: Floats, target: float, pace: float) -> Descent:
-    """Step from `prices` until the bound reaches `target`, or the spell is over."""
+def tighten_bound(
+    lists: Lists, terms: Terms, multipliers: Floats, target: float, step_size: float
+) -> Descent:
+    """Step from `multipliers` until the bound reaches `target`, or the iterations are used up."""
     sites = len(terms.charge)
-    columns = columns_near(*lists, prices, sites)
+    columns = columns_near(*lists, multipliers, sites)
     # Markets' gains span many orders of magnitude, so each has a step size of its own.
     scale = np.sqrt(columns.highest)
     descent = Descent(
-        gauges=np.array([np.inf, pace, 0]),
-        prices=prices.copy(),
-        best_prices=prices.copy(),
-        direction=np.zeros(len(prices)),
+        state=np.array([np.inf, step_size, 0]),
+        multipliers=multipliers.copy(),
+        best_multipliers=multipliers.copy(),
+        direction=np.zeros(len(multipliers)),
         scale=np.append(scale, scale.sum()),
-        worth=np.empty(sites),
-        best_worth=np.empty(sites),
+        reduced_profit=np.empty(sites),
+        best_reduced_profit=np.empty(sites),
         usage=np.zeros(sites),
         chosen=np.arange(terms.openings),
         is_chosen=np.arange(sites) < terms.openings,
     )
     run = descend if len(columns.gain) < _THREADED_ENTRIES else _descend_in_halves
-    run(columns, terms, descent, target, _STEPS)
+    run(columns, terms, descent, target, _ITERATIONS)
     return descent
 
 
@@ -40,8 +42,10 @@ def _descend_in_halves(columns: Columns, terms: Terms, descent: Descent, target:
     middle, sites = int(columns.start.searchsorted(len(columns.gain) // 2)), len(terms.charge)
     with ThreadPoolExecutor(1) as helper:
         for step in range(steps):
-            other_half = helper.submit(add_up, columns, descent.prices, descent.worth, middle, sites)
-            add_up(columns, descent.prices, descent.worth, 0, middle)
+            other_half = helper.submit(
+                add_up, columns, descent.multipliers, descent.reduced_profit, middle, sites
+            )
+            add_up(columns, descent.multipliers, descent.reduced_profit, 0, middle)
             other_half.result()
             if not advance(columns, terms, descent, target, step):
                 break

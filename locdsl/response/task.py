@@ -1,5 +1,6 @@
 """The question that every engine answers."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,19 @@ class Response(NamedTuple):
     earnings: Earnings
 
 
+class Incumbent(NamedTuple):
+    """The best response found so far. It is proved that no choice earns more than `gap` above it."""
+
+    response: Response
+    gap: float = math.inf
+
+    @property
+    def relative_gap(self) -> float:
+        """The gap as a share of operating profit."""
+        operating = self.response.earnings.operating
+        return self.gap / operating if operating else math.inf if self.gap else 0.0
+
+
 @dataclass(frozen=True)
 class Task:
     """Find the firm's best sites against fixed rivals, to within `gap` of its operating profit."""
@@ -25,6 +39,8 @@ class Task:
     present: Sites
     gap: float
     clock: Clock
+    report: Callable[[Incumbent], None] = lambda incumbent: None
+    """Hears of better choices and lower bounds while the search for a best response runs."""
 
     @property
     def firm(self) -> Firm:
@@ -54,13 +70,16 @@ RulesOut = Callable[[Sites, Sites], bool]
 """Given sites that are open and sites that still may be, whether the caller wants none of those choices."""
 
 
-class Engine(Protocol):
+class Oracle(Protocol):
     """One firm's way of finding responses."""
 
     def best_response(self, task: Task) -> Response: ...
 
     def local_response(self, task: Task) -> Response:
         """A choice at least as good as the present one, found cheaply."""
+
+    def quick_response(self, task: Task) -> Incumbent:
+        """A good choice and a proved gap, for a small and fixed amount of work."""
 
     def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
         """Every wanted choice that the best does not beat by the tolerance, and perhaps others."""

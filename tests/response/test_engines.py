@@ -43,7 +43,7 @@ def test_each_engine_equals_brute_force(engine, examples, demand):
 @pytest.fixture
 def blind(monkeypatch):
     """No local search and a poor bound, so that the tree must find the best choice by itself."""
-    monkeypatch.setattr(subgradient, "_STEPS", 2)
+    monkeypatch.setattr(subgradient, "_ITERATIONS", 2)
     monkeypatch.setattr(node.Node, "improved", lambda self, places: (_as_it_is(self, places), True))
 
 

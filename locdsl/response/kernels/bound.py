@@ -12,14 +12,14 @@ _SPARE_ENTRIES = 3
 _MOMENTUM = 0.4
 _PATIENCE = 10
 
-# The places in `Descent.gauges`.
-_LEAST_BOUND, _PACE, _STALLED = range(3)
+# The places in `Descent.state`.
+_LEAST_BOUND, _STEP_SIZE, _STALLED = range(3)
 
 
 class Columns(NamedTuple):
     """The lists by site in place of by market, which the processor runs through with no branch to guess.
 
-    They hold only the gains near each market's price, and are right while it keeps above `lowest`.
+    They hold only the gains near each market's multiplier, and are right while it keeps above `lowest`.
     """
 
     start: Unsigned
@@ -30,29 +30,29 @@ class Columns(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """Prices run over the markets and then the budget. `usage` is how often a site was chosen of late."""
+    """Multipliers run over the markets and then the budget. `usage` is how often a site was chosen."""
 
-    gauges: Floats
-    prices: Floats
-    best_prices: Floats
+    state: Floats
+    multipliers: Floats
+    best_multipliers: Floats
     direction: Floats
     scale: Floats
-    worth: Floats
-    best_worth: Floats
+    reduced_profit: Floats
+    best_reduced_profit: Floats
     usage: Floats
     chosen: Indices
     is_chosen: Mask
 
 
 @kernel
-def columns_near(start: Unsigned, site: Unsigned, gain: Floats, prices: Floats, sites: int) -> Columns:
+def columns_near(start: Unsigned, site: Unsigned, gain: Floats, multipliers: Floats, sites: int) -> Columns:
     markets = len(start) - 1
     lowest, highest, end = np.zeros(markets), np.empty(markets), np.empty(markets, np.uint32)
     first = np.zeros(sites + 2, np.uint32)
     for k in range(markets):
         highest[k], above = gain[start[k]], 0
         for entry in range(start[k], start[k + 1]):
-            if gain[entry] <= prices[k]:
+            if gain[entry] <= multipliers[k]:
                 break
             above += 1
         end[k] = min(start[k] + int(_REACH * above) + _SPARE_ENTRIES, np.int64(start[k + 1]))
@@ -73,83 +73,94 @@ def columns_near(start: Unsigned, site: Unsigned, gain: Floats, prices: Floats, 
 
 
 @summing_kernel
-def add_up(columns: Columns, prices: Floats, surplus: Floats, first: int, last: int) -> None:
-    """For a run of sites, the sum of their gains above the markets' prices."""
+def add_up(columns: Columns, multipliers: Floats, surplus: Floats, first: int, last: int) -> None:
+    """For a run of sites, the sum of their gains above the markets' multipliers."""
     start, market, gain = columns.start, columns.market, columns.gain
     for j in range(first, last):
         total = 0.0
         for entry in range(start[j], start[j + 1]):
-            total += max(gain[entry] - prices[market[entry]], 0.0)
+            total += max(gain[entry] - multipliers[market[entry]], 0.0)
         surplus[j] = total
 
 
 @kernel
-def _choose(worth: Floats, chosen: Indices, is_chosen: Mask) -> None:
-    """Update `chosen` to the sites of greatest worth. It seldom changes much between steps."""
+def _choose(reduced_profit: Floats, chosen: Indices, is_chosen: Mask) -> None:
+    """Update `chosen` to the sites of greatest reduced_profit. It seldom changes much between steps."""
     least = -1
-    for j in range(len(worth)):
+    for j in range(len(reduced_profit)):
         if least < 0:
             least = 0
             for slot in range(len(chosen)):
-                if worth[chosen[slot]] < worth[chosen[least]]:
+                if reduced_profit[chosen[slot]] < reduced_profit[chosen[least]]:
                     least = slot
-        if worth[j] > worth[chosen[least]] and not is_chosen[j]:
+        if reduced_profit[j] > reduced_profit[chosen[least]] and not is_chosen[j]:
             is_chosen[chosen[least]], is_chosen[j] = False, True
             chosen[least], least = j, -1
 
 
 @summing_kernel
 def advance(columns: Columns, terms: Terms, descent: Descent, target: float, step: int) -> bool:
-    """With each site's surplus in `descent.worth`, take the bound and step to `target`. True to go on."""
+    """From the sums of `add_up`, take the bound and step towards `target`. True to go on."""
     start, market, gain, lowest, highest = columns
-    gauges, prices, best_prices, direction, scale, worth, best_worth, usage, chosen, is_chosen = descent
+    (
+        state,
+        multipliers,
+        best_multipliers,
+        direction,
+        scale,
+        reduced_profit,
+        best_reduced_profit,
+        usage,
+        chosen,
+        is_chosen,
+    ) = descent
     markets, recency = len(lowest), max(0.05, 1 / (step + 1))
-    for j in range(len(worth)):
-        worth[j] -= terms.charge[j] + prices[markets] * terms.spend[j]
+    for j in range(len(reduced_profit)):
+        reduced_profit[j] -= terms.charge[j] + multipliers[markets] * terms.spend[j]
         usage[j] *= 1 - recency
-    _choose(worth, chosen, is_chosen)
+    _choose(reduced_profit, chosen, is_chosen)
 
     has_budget = 0 < terms.budget < np.inf
-    bound = prices[markets] * terms.budget if has_budget else 0.0
+    bound = multipliers[markets] * terms.budget if has_budget else 0.0
     for k in range(markets):
-        bound += prices[k]
+        bound += multipliers[k]
         direction[k] = _MOMENTUM * direction[k] + 1
     spent = 0.0
     for slot in range(len(chosen)):
         j = chosen[slot]
-        if worth[j] > 0 or not terms.at_most:
-            bound += worth[j]
+        if reduced_profit[j] > 0 or not terms.at_most:
+            bound += reduced_profit[j]
             spent += terms.spend[j]
             usage[j] += recency
             for entry in range(start[j], start[j + 1]):
-                direction[market[entry]] -= gain[entry] > prices[market[entry]]
+                direction[market[entry]] -= gain[entry] > multipliers[market[entry]]
 
-    gauges[_STALLED] += 1
-    if bound < gauges[_LEAST_BOUND]:
-        gauges[_LEAST_BOUND], gauges[_STALLED] = bound, 0
+    state[_STALLED] += 1
+    if bound < state[_LEAST_BOUND]:
+        state[_LEAST_BOUND], state[_STALLED] = bound, 0
         for k in range(markets + 1):
-            best_prices[k] = prices[k]
-        for j in range(len(worth)):
-            best_worth[j] = worth[j]
-    if gauges[_STALLED] == _PATIENCE:
-        gauges[_PACE], gauges[_STALLED] = gauges[_PACE] / 2, 0
+            best_multipliers[k] = multipliers[k]
+        for j in range(len(reduced_profit)):
+            best_reduced_profit[j] = reduced_profit[j]
+    if state[_STALLED] == _PATIENCE:
+        state[_STEP_SIZE], state[_STALLED] = state[_STEP_SIZE] / 2, 0
 
     norm = 0.0
     for k in range(markets):
-        direction[k] = min(direction[k], 0.0) if prices[k] <= lowest[k] else direction[k]
+        direction[k] = min(direction[k], 0.0) if multipliers[k] <= lowest[k] else direction[k]
         norm += scale[k] * direction[k] * direction[k]
     if has_budget:
         slope = _MOMENTUM * direction[markets] + 1 - spent / terms.budget
-        direction[markets] = min(slope, 0.0) if prices[markets] == 0 else slope
+        direction[markets] = min(slope, 0.0) if multipliers[markets] == 0 else slope
         norm += scale[markets] * direction[markets] * direction[markets]
     if bound <= target or norm == 0:
         return False
-    length = gauges[_PACE] * (bound - target) / norm
+    length = state[_STEP_SIZE] * (bound - target) / norm
     for k in range(markets):
-        prices[k] = min(highest[k], max(lowest[k], prices[k] - length * scale[k] * direction[k]))
+        multipliers[k] = min(highest[k], max(lowest[k], multipliers[k] - length * scale[k] * direction[k]))
     if has_budget:
-        prices[markets] = max(
-            0.0, prices[markets] - length * scale[markets] * direction[markets] / terms.budget
+        multipliers[markets] = max(
+            0.0, multipliers[markets] - length * scale[markets] * direction[markets] / terms.budget
         )
     return True
 
@@ -157,6 +168,6 @@ def advance(columns: Columns, terms: Terms, descent: Descent, target: float, ste
 @kernel
 def descend(columns: Columns, terms: Terms, descent: Descent, target: float, steps: int) -> None:
     for step in range(steps):
-        add_up(columns, descent.prices, descent.worth, 0, len(terms.charge))
+        add_up(columns, descent.multipliers, descent.reduced_profit, 0, len(terms.charge))
         if not advance(columns, terms, descent, target, step):
             break

@@ -23,7 +23,7 @@ def tag(cost_bits: NDArray[np.int64], tag_mask: int) -> NDArray[np.int64]:
 
 @kernel
 def untag(keys: NDArray[np.int64], tag_mask: int, block: Floats, site: Unsigned, cost: Floats) -> None:
-    """Fill `site` and `cost` from the first of the sorted keys, and mend the order of near ties."""
+    """Fill `site` and `cost` from the first of the sorted keys, and fix the order of near ties."""
     for k in range(site.shape[0]):
         for rank in range(site.shape[1]):
             j = keys[k, rank] & tag_mask
