@@ -19,7 +19,7 @@ def new(
         str | None, typer.Option("--example", metavar="NAME", help="Copy a library model, such as duopoly.")
     ] = None,
 ) -> None:
-    """Write a starter model that solves. No file is ever overwritten."""
+    """Write a starter model, ready to solve. Existing files are never overwritten."""
     from locdsl.starter import contents
     from locdsl.starter.folder import fill
     from locdsl.starter.towns import find_country
@@ -30,7 +30,7 @@ def new(
         files = contents.example(example)
     else:
         raise input_error(
-            "--country fills the starter, but an example has its own data", "give one of the two"
+            "--country cannot be used with --example, which has its own data", "give one of the two"
         )
     fill(folder, files)
     model = next(folder / name for name in files if name.endswith(".loc"))

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -13,11 +12,9 @@ from locdsl.starter.towns import Country, Town
 
 Contents = dict[str, bytes]
 
-_OFF_THE_SPANISH_MAINLAND = ("07", "53", "CE", "ML")
-_KILOMETRES_A_DEGREE = 111
-
 
 def starter(country: Country) -> Contents:
+    """A duopoly on the country's towns."""
     sites = min(40, len(country.towns))
     template = Template((files("locdsl.starter") / "model.loc").read_text("utf-8"))
     model = template.substitute(
@@ -30,11 +27,10 @@ def starter(country: Country) -> Contents:
 
 def mainland_spain() -> Country:
     """A hundred of the towns that come with the library, so that the plain starter needs no extra."""
-    _, *rows = csv.reader((_library() / "spain" / "towns.csv").read_text("utf-8").splitlines())
+    _, *rows = csv.reader((_library() / "mainland-spain" / "towns.csv").read_text("utf-8").splitlines())
     towns = [
         Town(int(number), name, region, int(population), float(lat), float(lon))
         for number, name, region, population, lat, lon in rows
-        if region not in _OFF_THE_SPANISH_MAINLAND
     ]
     return Country("mainland Spain", towns[:100])
 
@@ -71,8 +67,6 @@ def _library() -> Path:
 
 def _rate(towns: list[Town]) -> str:
     """A transport rate that suits the country's size: the typical trip from its largest town costs 100."""
-    first = towns[0]
-    narrowing = math.cos(math.radians(first.lat))
-    degrees = sorted(math.hypot(town.lat - first.lat, (town.lon - first.lon) * narrowing) for town in towns)
-    kilometres = max(1.0, _KILOMETRES_A_DEGREE * degrees[3 * len(degrees) // 4])
+    distances = sorted(town.kilometres_to(towns[0]) for town in towns)
+    kilometres = max(1.0, distances[3 * len(distances) // 4])
     return f"{float(f'{100 / kilometres:.1g}'):g}"
