@@ -2,28 +2,96 @@
 
 import math
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations, product
 
+from scipy.optimize import brentq
 
-def market_profit(family, alpha, beta, max_price, cost, rival_cost):
-    if alpha == 0 or cost >= rival_cost:
+
+def quantity(curve, price):
+    family, alpha, beta, max_price, midpoint = curve
+    if alpha == 0 or price == math.inf:
         return 0.0
-    quantity, monopoly = (
-        (lambda p: alpha, lambda: max_price),
-        (lambda p: alpha - beta * p, lambda: (cost + alpha / beta) / 2),
-        (lambda p: alpha - beta * p**2, lambda: (cost + math.sqrt(cost**2 + 3 * alpha / beta)) / 3),
-        (lambda p: alpha * math.exp(-beta * p), lambda: cost + 1 / beta),
-        (lambda p: alpha * p**-beta, lambda: cost * beta / (beta - 1) if beta > 1 else math.inf),
-    )[family]
-    price = min(monopoly(), rival_cost)
-    return max(quantity(price), 0) * max(price - cost, 0)
+    return (
+        lambda: alpha * (price <= max_price),
+        lambda: max(alpha - beta * price, 0),
+        lambda: max(alpha - beta * price**2, 0),
+        lambda: alpha * math.exp(-beta * price),
+        lambda: alpha * price**-beta,
+        lambda: alpha / (1 + math.exp(min(beta * (price - midpoint), 700))),
+    )[family]()
+
+
+def slope(curve, price):
+    family, alpha, beta, _, midpoint = curve
+    return (
+        None,
+        lambda: beta,
+        lambda: 2 * beta * price,
+        lambda: beta * quantity(curve, price),
+        lambda: beta * quantity(curve, price) / price,
+        lambda: beta * quantity(curve, price) / (1 + math.exp(min(beta * (midpoint - price), 700))),
+    )[family]()
+
+
+def consumer_surplus(curve, price):
+    family, alpha, beta, max_price, midpoint = curve
+    if quantity(curve, price) == 0:
+        return 0.0
+    return (
+        lambda: alpha * (max_price - price),
+        lambda: (alpha - beta * price) ** 2 / (2 * beta),
+        lambda: 2 / 3 * alpha * math.sqrt(alpha / beta) - alpha * price + beta * price**3 / 3,
+        lambda: quantity(curve, price) / beta,
+        lambda: alpha * price ** (1 - beta) / (beta - 1) if beta > 1 else math.inf,
+        lambda: alpha / beta * math.log1p(math.exp(beta * (midpoint - price))),
+    )[family]()
+
+
+@lru_cache(1 << 16)
+def price_among(curve, n, total):
+    """The price among n sellers whose costs sum to `total`. For one seller it is the monopoly price."""
+    family, alpha, beta, max_price, midpoint = curve
+
+    def logit():
+        def excess(p):
+            return (n * p - total) * beta - 1 - math.exp(min(beta * (midpoint - p), 700))
+
+        return brentq(excess, total / n, max(midpoint, total / n) + 3 / beta, xtol=1e-300)
+
+    return (
+        lambda: max_price,
+        lambda: (alpha / beta + total) / (n + 1),
+        lambda: (total + math.sqrt(total**2 + (2 * n + 1) * alpha / beta)) / (2 * n + 1),
+        lambda: (total + 1 / beta) / n,
+        lambda: total / (n - 1 / beta) if beta > 1 else math.inf,
+        logit,
+    )[family]()
+
+
+def market_price(competition, curve, costs):
+    costs = sorted(cost for cost in costs if cost < math.inf)
+    if curve[1] == 0 or not costs:
+        return math.inf
+    if competition == "price":
+        return max(costs[0], min([price_among(curve, 1, costs[0]), *costs[1:]]))
+    while costs and (price := price_among(curve, len(costs), sum(costs))) <= costs[-1]:
+        costs.pop()
+    return price if costs else math.inf
+
+
+def market_profit(competition, curve, cost, rival_costs):
+    price = market_price(competition, curve, [cost, *rival_costs])
+    if not cost < price < math.inf:
+        return 0.0
+    sold = quantity(curve, price) if competition == "price" else slope(curve, price) * (price - cost)
+    return sold * (price - cost)
 
 
 class BruteForce:
     def __init__(self, game):
         self.game = game
-        self.curves = list(zip(*(column.tolist() for column in game.demand[:4]), strict=True))
+        self.curves = list(zip(*(column.tolist() for column in game.demand), strict=True))
         self.choices = [list(self._choices(firm)) for firm in game.firms]
         self.costs, self.earnings, self.best = cache(self._costs), cache(self._earnings), cache(self._best)
 
@@ -52,9 +120,22 @@ class BruteForce:
         """For inelastic games."""
         least = map(min, zip(*(self.costs(firm, sites) for firm, sites in enumerate(profile)), strict=True))
         delivery = sum(
-            alpha * min(cost, cap) for (_, alpha, _, cap), cost in zip(self.curves, least, strict=True)
+            alpha * min(cost, cap) for (_, alpha, _, cap, _), cost in zip(self.curves, least, strict=True)
         )
         return delivery + float(sum(self._opening(firm, sites) for firm, sites in enumerate(profile)))
+
+    def prices(self, profile):
+        costs = zip(*(self.costs(firm, sites) for firm, sites in enumerate(profile)), strict=True)
+        return [
+            market_price(self.game.competition, *market) for market in zip(self.curves, costs, strict=True)
+        ]
+
+    def consumer_surplus(self, profile):
+        return math.fsum(map(consumer_surplus, self.curves, self.prices(profile)))
+
+    def welfare(self, profile):
+        profits = (self.earnings(firm, profile)[1] for firm in range(len(profile)))
+        return self.consumer_surplus(profile) + float(sum(profits))
 
     def _is_content(self, firm, profile, tolerance):
         best, now = self.best(firm, profile[:firm], profile[firm + 1 :]), self.earnings(firm, profile)
@@ -69,7 +150,7 @@ class BruteForce:
         costs = [self.costs(other, sites) for other, sites in enumerate(profile)]
         own = costs.pop(firm)
         operating = math.fsum(
-            market_profit(*curve, own[k], min((rival[k] for rival in costs), default=math.inf))
+            market_profit(self.game.competition, curve, own[k], [rival[k] for rival in costs])
             for k, curve in enumerate(self.curves)
         )
         return operating, Fraction(operating) - self._opening(firm, profile[firm])

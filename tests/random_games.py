@@ -17,10 +17,13 @@ DEMANDS = {
     "near 1e-80": "exponential(alpha = size * 1e-72, beta = 6 + size / 3)",
     "hyperbolic": "hyperbolic(alpha = size, beta = 1.2 + size / 4)",
     "huge": "linear(alpha = size * 1e22, beta = alpha / 14)",
+    "logit": "logit(alpha = size, beta = 0.3 + size / 10, midpoint = 8)",
 }
+ELASTIC = [name for name, demand in DEMANDS.items() if not demand.startswith("inelastic")]
+RULES = ("price", "quantity")
 
 
-def random_game(random, *, sites, facilities, markets=24, demand=None):
+def random_game(random, *, sites, facilities, markets=24, demand=None, competition="price"):
     """Points lie on a coarse grid, so that ties and coincident sites are common."""
 
     def points(count):
@@ -28,10 +31,12 @@ def random_game(random, *, sites, facilities, markets=24, demand=None):
 
     towns = points(markets) | {"size": [random.choice((0, 1, 1, 2, 5, 9)) for _ in range(markets)]}
     plots = points(sites) | {"rent": [random.randint(0, 12) for _ in range(sites)], "number": range(sites)}
+    families = list(DEMANDS) if competition == "price" else ELASTIC
     lines = [
         'markets from "towns" candidates from "plots"',
         f"distance {random.choice(('euclidean', 'manhattan'))}(x, y)",
-        f"demand {DEMANDS[demand or random.choice(list(DEMANDS))]}",
+        f"demand {DEMANDS[demand or random.choice(families)]}",
+        f"competition {competition}",
         *(_firm(random, name, count, plots["rent"]) for name, count in zip("ABC", facilities, strict=False)),
     ]
     tables = {"markets": pd.DataFrame(towns), "candidates": pd.DataFrame(plots)}
