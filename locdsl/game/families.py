@@ -35,6 +35,8 @@ class Curve(ABC):
 
     required: ClassVar[tuple[str, ...]] = ("alpha", "beta")
     optional: ClassVar[tuple[str, ...]] = ()
+    signed: ClassVar[tuple[str, ...]] = ()
+    """The parameters that may be negative."""
     needs_positive_beta: ClassVar[bool] = True
     is_infinite_at_price_zero: ClassVar[bool] = False
 
@@ -221,7 +223,7 @@ class Hyperbolic(Curve):
 class Logit(Curve):
     """q(p) = alpha / (1 + exp(beta (p - midpoint)))."""
 
-    required = ("alpha", "beta", "midpoint")
+    required, signed = ("alpha", "beta", "midpoint"), ("midpoint",)
 
     def quantity(self, cost: Floats, margin: Floats) -> Floats:
         return _times_square(self.alpha, np.exp(-np.logaddexp(0, self._exponent(cost, margin)) / 2))

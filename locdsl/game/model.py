@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,7 +127,8 @@ class ExpectValue:
     within: float | None
     firm: int | None
     profile: Profile | None
-    measure: Literal["social_cost", "consumer_surplus", "welfare"] = "social_cost"
+    measure: str = "social_cost"
+    """One of profit, social_cost, consumer_surplus and welfare."""
 
 
 Expectation = ExpectEquilibria | ExpectEquilibrium | ExpectValue
@@ -140,8 +141,11 @@ class Scenario(Protocol):
     def mergers(self) -> tuple[tuple[str, ...], ...]:
         """The firms of each `merge` line, with the acquirer first."""
 
-    def build(self) -> Game:
-        """The changed game, or `InputError` if the change is not valid."""
+    def build(self, sell: Sequence[str] = (), to: str = "Buyer") -> Game:
+        """The changed game, or `InputError` if the change is not valid.
+
+        `sell` lists the ids of existing sites that then pass to the firm `to`, as in a last `transfer` line.
+        """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,6 +169,8 @@ class Game:
     """The scenario that this game was built from, or None for the model as it is written."""
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     """The model's scenarios, by name. A game that was built from one has none."""
+    market_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The markets' table as text, for sums by region. It is no part of the fingerprint."""
 
     @cached_property
     def data(self) -> xr.Dataset:
