@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from threading import Lock
@@ -15,8 +15,8 @@ from locdsl.errors import Diagnostic, InputError, Place, input_error
 from locdsl.game.model import Game
 from locdsl.language.building.builder import Builder
 from locdsl.language.data.inline import point_at_cell
-from locdsl.language.data.store import Store
-from locdsl.language.error_list import ErrorList, capped
+from locdsl.language.data.store import Store, tables_in
+from locdsl.language.error_list import capped
 from locdsl.language.expressions.params import numeric_params
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
@@ -105,19 +105,8 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._source.file, self._source.text, self._store.folder, self._store.files)
 
-    def _tables(self) -> Iterator[syntax.File | syntax.Inline]:
-        for statement in (self._outline.markets, self._outline.candidates, self._outline.distance):
-            if statement and statement.table:
-                yield statement.table
-
     def _files(self) -> dict[str, File]:
-        errors, files = ErrorList(), {}
-        for table in self._tables():
-            if isinstance(table, syntax.File):
-                with errors.caught():
-                    files[table.path] = self._store.file(table)
-        errors.stop_if_any()
-        return files
+        return self._store.files_of(self._outline)
 
     def _polished(self, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
         def line(diagnostic: Diagnostic) -> float:
@@ -125,7 +114,7 @@ class Model:
             return place.line or 0 if place and place.file == self._source.file else math.inf
 
         shown = capped(sorted(diagnostics, key=line))
-        for table in self._tables():
+        for table in tables_in(self._outline):
             if isinstance(table, syntax.Inline):
                 shown = [point_at_cell(self._source, table, diagnostic) for diagnostic in shown]
         return shown

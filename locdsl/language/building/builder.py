@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from locdsl import limits
@@ -16,24 +16,17 @@ from locdsl.language.building.demand import build_curves
 from locdsl.language.building.firms import build_firm, lines_of
 from locdsl.language.building.profile import SiteIndex, partial_profile
 from locdsl.language.building.rules import check_demand_suits, competition_rule, leader_name, leader_position
-from locdsl.language.data.blocks import check_size, too_many_pairs
-from locdsl.language.data.distances.common import Distances
-from locdsl.language.data.distances.coordinates import from_coordinates
-from locdsl.language.data.distances.matrix import from_long_matrix, from_wide_matrix
-from locdsl.language.data.distances.network import from_network
-from locdsl.language.data.selection import filtered, select
-from locdsl.language.data.store import Store, given_table
-from locdsl.language.error_list import ErrorList, already_reported
+from locdsl.language.data.blocks import check_size
+from locdsl.language.data.loader import Loader
+from locdsl.language.data.store import Store
+from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.params import evaluate_params, recorded
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
-from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
-from locdsl.tables.table import Table
 from locdsl.wording import code
 
 _ROLES = ("markets", "candidates", "distance")
-_BYTES_A_ROW = 300
 
 
 class Builder:
@@ -58,9 +51,10 @@ class Builder:
 
     def game(self, every_claim: bool) -> Game:
         outline, errors, scope = self._outline, self._errors, self._scope
-        markets = errors.attempt(self._markets)
-        sites = errors.attempt(self._sites, markets)
-        links = errors.attempt(self._links)
+        loader = Loader(outline, self._store, self._given, scope, self._place)
+        markets = errors.attempt(loader.markets)
+        sites = errors.attempt(loader.sites, markets)
+        links = errors.attempt(loader.links)
         rule = errors.attempt(competition_rule, outline.competition, scope)
         curves = None
         if markets is None:
@@ -75,7 +69,7 @@ class Builder:
                 errors.attempt(lines_of, firm)
             raise errors.error()
 
-        distances = errors.attempt(self._distances, markets, sites, links)
+        distances = errors.attempt(loader.distances, markets, sites, links)
         index = SiteIndex(sites.ids, sites.labels, scope.params)
         built = {
             name: errors.attempt(build_firm, firm, markets, sites, index, scope)
@@ -117,62 +111,8 @@ class Builder:
             leader=leader,
         )
 
-    def _markets(self) -> Rows:
-        statement = self._outline.markets
-        return self._select("market", statement, self._table("markets", statement))
-
-    def _sites(self, markets: Rows | None) -> Rows:
-        statement = self._outline.candidates
-        if "candidates" in self._given or (statement and statement.table):
-            return self._select("site", statement, self._table("candidates", statement))
-        if markets is None:
-            raise already_reported()
-        return self._select("site", statement, markets) if statement else markets
-
-    def _links(self) -> Rows | None:
-        """The rows of a network or a matrix."""
-        statement = self._outline.distance
-        if statement is None or statement.table is None:
-            if statement and "distance" in self._given:
-                fix = "use `distance network(…)` or `distance matrix`, or give no such table"
-                raise input_error(f"`distance {statement.metric}` reads no table", fix, statement.place)
-            return None
-        table = self._table("distance", statement)
-        return self._store.kept(
-            "link",
-            self._key(statement, table),
-            lambda: filtered(Rows(table, key=()), "link", statement.clauses, self._scope, statement.place),
-            lambda rows: 8 * len(rows),
-        )
-
-    def _table(
-        self, role: str, statement: syntax.Markets | syntax.Candidates | syntax.Distance | None
-    ) -> Table:
-        if role in self._given:
-            return given_table(role, self._given[role])
-        if statement is None or statement.table is None:
-            raise already_reported()
-        return self._store.table(statement.table)
-
-    def _select(
-        self, owner: str, statement: syntax.Markets | syntax.Candidates | None, origin: Table | Rows
-    ) -> Rows:
-        rows = origin if isinstance(origin, Rows) else Rows(origin)
-        clauses, place = (statement.clauses, statement.place) if statement else ((), self._place)
-        return self._store.kept(
-            owner,
-            self._key(statement, origin),
-            lambda: select(rows, owner, clauses, self._scope, place),
-            lambda kept: _BYTES_A_ROW * len(kept),
-        )
-
-    def _key(self, statement: syntax.Node | None, origin: Table | Rows) -> Hashable:
-        """All that a statement's rows depend on."""
-        names = syntax.names_in(statement) if statement else set()
-        return origin, tuple((name, value) for name, value in self._scope.params.items() if name in names)
-
     def _fits(self, markets: Rows, sites: Rows) -> bool:
-        statement = self._outline.candidates or self._outline.markets
+        statement = next(iter(self._outline.candidates), self._outline.markets)
         check_size(len(markets), len(sites), statement.place if statement else self._place)
         firms, places = len(self._outline.firms), max(len(markets), len(sites))
         if firms * places > limits.FIRM_PLACE_PAIRS:
@@ -181,26 +121,3 @@ class Builder:
             )
             raise input_error(cause, "keep fewer firms, markets or sites", self._place)
         return True
-
-    def _distances(self, markets: Rows, sites: Rows, links: Rows | None) -> Distances:
-        statement = self._outline.distance
-        if statement is None or (statement.table and links is None):
-            raise already_reported()
-
-        def compute() -> Distances:
-            if links is None:
-                return from_coordinates(statement, markets, sites)
-            if statement.metric != "matrix":
-                return from_network(statement, links, markets, sites)
-            return (from_long_matrix if statement.columns else from_wide_matrix)(
-                statement, links, markets, sites
-            )
-
-        try:
-            return self._store.kept(
-                "distances", (markets, sites, links), compute, lambda kept: kept.matrix.nbytes
-            )
-        except MemoryError:
-            raise too_many_pairs(
-                len(markets), len(sites), "more memory than is free", statement.place
-            ) from None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ from locdsl.errors import Place, input_error
 from locdsl.language.data.inline import read_inline
 from locdsl.language.error_list import ErrorList
 from locdsl.language.parsing import syntax
-from locdsl.language.parsing.outline import once
+from locdsl.language.parsing.outline import Outline, once
 from locdsl.language.parsing.source import Source
 from locdsl.tables.read import read_table
 from locdsl.tables.source import File, Frame, ReadOptions, read_file
@@ -43,6 +43,16 @@ class Store:
             self.files[node.path] = read_file(path, node.place)
         return self.files[node.path]
 
+    def files_of(self, outline: Outline) -> dict[str, File]:
+        """Every file that the model reads, in an order that the digest of a model depends on."""
+        errors, files = ErrorList(), {}
+        for table in tables_in(outline):
+            if isinstance(table, syntax.File):
+                with errors.caught():
+                    files[table.path] = self.file(table)
+        errors.stop_if_any()
+        return files
+
     def table(self, node: syntax.File | syntax.Inline) -> Table:
         key = node.offset if isinstance(node, syntax.Inline) else (node.path, _options(node))
         if key not in self._tables:
@@ -65,6 +75,13 @@ class Store:
         return kept
 
 
+def tables_in(outline: Outline) -> Iterator[syntax.File | syntax.Inline]:
+    """The tables that a model names: each statement's own, and then those that it joins."""
+    for statement in filter(None, (outline.markets, *outline.candidates, outline.distance)):
+        joined = (clause.table for clause in statement.clauses if isinstance(clause, syntax.Join))
+        yield from filter(None, (statement.table, *joined))
+
+
 def given_table(role: str, given: object) -> Table:
     """A table that is passed from Python: a data frame, GeoJSON, or the path of a file."""
     name = f'tables["{role}"]'
@@ -79,9 +96,11 @@ def _options(node: syntax.File) -> ReadOptions:
     errors = ErrorList()
     readings = once(((reading.option, reading) for reading in node.readings), "the clause", errors)
     errors.stop_if_any()
-    values: dict[str, Any] = {option: reading.value.value for option, reading in readings.items()}
+    values: dict[str, Any] = {
+        option: getattr(reading.values[0], "value", None) for option, reading in readings.items()
+    }
     if "header" in values:
-        values["header"] = _row_number(values["header"], readings["header"].value.place)
+        values["header"] = _row_number(values["header"], readings["header"].values[0].place)
     return ReadOptions(**values)
 
 

@@ -35,7 +35,7 @@ class Outline:
 
         self.params = once(((one.name.text, one) for one in every(syntax.Param)), "param", errors)
         self.markets = only(syntax.Markets, "markets")
-        self.candidates = only(syntax.Candidates, "candidates")
+        self.candidates = every(syntax.Candidates)
         self.distance = only(syntax.Distance, "distance")
         self.demands = every(syntax.Demand)
         self.competition = only(syntax.Competition, "competition")

@@ -77,7 +77,7 @@ class Reading(Node):
     """A clause of `from`, such as `sheet "2015"`."""
 
     option: str
-    value: Literal
+    values: tuple[Literal | Word, ...]
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,41 @@ class Top(Node):
     by: Expression
 
 
-Clause = Key | Label | Where | Top
+@dataclass(frozen=True)
+class Allow(Node):
+    """Turns off the checks of the data that it names."""
+
+    checks: tuple[Word, ...]
+
+
+@dataclass(frozen=True)
+class Option(Node):
+    """A clause of a join, a matrix or a network, such as `only matches` or `diagonal 0`."""
+
+    name: str
+    values: tuple[Expression | Word, ...]
+
+
+@dataclass(frozen=True)
+class Pair(Node):
+    """What a join compares: `left` reads the table so far, and `right` reads the joined table."""
+
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Join(Node):
+    """With no table, the markets are joined."""
+
+    table: File | Inline | None
+    filters: tuple[Where, ...]
+    pairs: tuple[Pair, ...]
+    options: tuple[Option, ...]
+
+
+Clause = Key | Label | Where | Top | Join | Allow
+DistanceClause = Where | Allow | Option
 
 
 @dataclass(frozen=True)
@@ -145,7 +179,7 @@ class Distance(Node):
     metric: str
     columns: tuple[Word, ...]
     table: File | Inline | None
-    clauses: tuple[Where, ...] = ()
+    clauses: tuple[DistanceClause, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class ToSyntax:
     def start(self, _: Place | None, *parts: Any) -> tuple[Any, ...]:
         return parts
 
-    clauses = columns = arguments = start
+    clauses = columns = arguments = filters = pairs = start
 
     def name(self, place: Place, token: Token) -> s.Word:
         return s.Word(place, tidy(unquoted(str(token))), quoted=token[0] in '"`')
@@ -56,8 +56,9 @@ class ToSyntax:
     def file(self, _: Place, path: s.Literal, *readings: s.Reading) -> s.File:
         return s.File(path.place, str(path.value), readings)
 
-    def reading(self, place: Place, option: Token, value: s.Literal) -> s.Reading:
-        return s.Reading(place, str(option), value)
+    def reading(self, place: Place, option: Token, *parts: Any) -> s.Reading:
+        values = parts[0] if option == "columns" else parts[::2]
+        return s.Reading(place, str(option), values)
 
     def inline(self, place: Place, rows: Token) -> s.Inline:
         return s.Inline(place, rows[1:-1], (rows.start_pos or 0) + 1)
@@ -74,20 +75,47 @@ class ToSyntax:
     def top(self, place: Place, count: s.Expression, by: s.Expression) -> s.Top:
         return s.Top(place, count, by)
 
-    def coordinates(self, place: Place, metric: s.Word, columns: Words) -> s.Distance:
-        return s.Distance(place, metric.text, columns, None)
+    def allow(self, place: Place, *checks: s.Word) -> s.Allow:
+        return s.Allow(place, checks)
 
-    def network(self, place: Place, columns: Words, table: Table, *filters: s.Where) -> s.Distance:
-        return s.Distance(place, "network", columns, table, filters)
+    def join(
+        self,
+        place: Place,
+        table: Table | None,
+        filters: tuple[s.Where, ...],
+        pairs: tuple[s.Pair, ...],
+        *options: s.Option,
+    ) -> s.Join:
+        return s.Join(place, table, filters, pairs, options)
 
-    def directed_network(self, place: Place, columns: Words, table: Table, *filters: s.Where) -> s.Distance:
-        return s.Distance(place, "directed network", columns, table, filters)
+    def the_markets(self, _: Place) -> None:
+        return None
 
-    def long_matrix(self, place: Place, columns: Words, table: Table, *filters: s.Where) -> s.Distance:
-        return s.Distance(place, "matrix", columns, table, filters)
+    def pair(self, place: Place, left: s.Expression, right: s.Expression | None) -> s.Pair:
+        return s.Pair(place, left, right or left)
 
-    def wide_matrix(self, place: Place, table: Table, *filters: s.Where) -> s.Distance:
-        return s.Distance(place, "matrix", (), table, filters)
+    def option(self, place: Place, *parts: Any) -> s.Option:
+        name = " ".join(part for part in parts if isinstance(part, Token))
+        return s.Option(place, name, tuple(part for part in parts if not isinstance(part, Token)))
+
+    def coordinates(self, place: Place, metric: s.Word, columns: Words, *clauses: s.Allow) -> s.Distance:
+        return s.Distance(place, metric.text, columns, None, clauses)
+
+    def network(self, place: Place, columns: Words, table: Table, *clauses: s.DistanceClause) -> s.Distance:
+        return s.Distance(place, "network", columns, table, clauses)
+
+    def directed_network(
+        self, place: Place, columns: Words, table: Table, *clauses: s.DistanceClause
+    ) -> s.Distance:
+        return s.Distance(place, "directed network", columns, table, clauses)
+
+    def long_matrix(
+        self, place: Place, columns: Words, table: Table, *clauses: s.DistanceClause
+    ) -> s.Distance:
+        return s.Distance(place, "matrix", columns, table, clauses)
+
+    def wide_matrix(self, place: Place, table: Table, *clauses: s.DistanceClause) -> s.Distance:
+        return s.Distance(place, "matrix", (), table, clauses)
 
     def demand(
         self, place: Place, family: s.Word, arguments: tuple[s.Argument, ...], where: s.Where | None
