@@ -17,7 +17,7 @@ from locdsl.language.building.builder import Builder
 from locdsl.language.data.inline import point_at_cell
 from locdsl.language.data.store import Store, tables_in
 from locdsl.language.error_list import capped
-from locdsl.language.expressions.params import numeric_params
+from locdsl.language.expressions.params import check_overrides, numeric_params
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
 from locdsl.language.parsing.parser import parse
@@ -29,11 +29,13 @@ from locdsl.tables.source import File, read_file
 class Model:
     """`file` names the model in messages. Paths in it are sought in `files`, and then from `folder`."""
 
-    def __init__(self, file: str, text: str, folder: Path, files: Mapping[str, File] | None = None) -> None:
+    def __init__(
+        self, file: str, text: str, folder: str | Path, files: Mapping[str, File] | None = None
+    ) -> None:
         _check_length(len(text), file)
         self._source = Source(file, text)
         self._outline = Outline(parse(self._source))
-        self._store = Store(self._source, folder, files or {})
+        self._store = Store(self._source, Path(folder), files or {})
         self._lock = Lock()
 
     @classmethod
@@ -69,6 +71,10 @@ class Model:
             digest.update(hashlib.sha256(file.content).digest())
         return f"sha256:{digest.hexdigest()}"
 
+    def check_params(self, params: Mapping[str, object]) -> None:
+        """Raise `InputError` for an unknown name or a value of the wrong kind. No table is read."""
+        check_overrides(self._outline.params, params, self._source.file)
+
     def bundle(self) -> Model:
         """A copy that carries every file that it names, and so builds on any machine."""
         return Model(self._source.file, self._source.text, self._store.folder, self._files())
@@ -103,7 +109,8 @@ class Model:
         return replace(game, notes=tuple(self._polished(game.notes)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._source.file, self._source.text, self._store.folder, self._store.files)
+        # A `Path` made on Windows cannot be unpickled on Linux.
+        return Model, (self._source.file, self._source.text, self._store.folder.as_posix(), self._store.files)
 
     def _files(self) -> dict[str, File]:
         return self._store.files_of(self._outline)

@@ -86,7 +86,7 @@ def test_blanks_count_only_where_they_are_used():
     markets = "markets " + inline("id, x, size, kind", [("a", 0, 5, "port"), ("b", 1, "", "")])
     assert alphas('if(size == "", 7, size)', markets=markets) == [5, 7]
     assert alphas('kind != "" and kind == "port"', markets=markets) == [1, 0]
-    assert "the cell is blank" in refusal(markets=markets + ' where kind == "port"')
+    assert "the cell is blank" in refusal(markets=markets + " where size > 1")
 
 
 def test_transport_reads_only_the_sites_that_the_firm_can_use():

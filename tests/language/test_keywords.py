@@ -8,7 +8,7 @@ import pytest
 
 import locdsl
 from locdsl.language.building.curve import FAMILIES
-from locdsl.language.expressions.binding import FUNCTIONS
+from locdsl.language.expressions.functions import FUNCTIONS
 from locdsl.language.parsing.parser import grammar
 from locdsl.language.parsing.syntax_errors import FIRM_LINES, STATEMENTS
 

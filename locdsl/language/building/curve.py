@@ -105,6 +105,7 @@ def fill_curves(statement: syntax.Demand, scope: Scope, markets: Mask, demand: D
 
 
 def _argument(argument: syntax.Argument, scope: Scope, markets: Mask) -> Floats:
+    """The argument's values, which are NaN in the markets of other statements."""
     name, values = argument.name.text, numbers(argument.value, scope, markets) + 0.0
     if name not in _ANY_SIGN:
         cause = f"the demand's `{name}` is {{}}, but it cannot be negative"
@@ -113,7 +114,7 @@ def _argument(argument: syntax.Argument, scope: Scope, markets: Mask) -> Floats:
     if name != "max_price":
         cause = f"the demand's `{name}` is {{}}, but it must be finite"
         refuse(np.isinf(values), values, cause, "give it a finite value", argument.value, scope)
-    return values
+    return np.where(markets, values, np.nan)
 
 
 def _through_point(

@@ -48,13 +48,17 @@ def _rises(term: terms.Term) -> bool:
     match term:
         case terms.Constant(value=float() as value):
             return 0 <= value < np.inf
+        case terms.Apply(functions=("floor" | "ceil" | "round" | "sqrt",), operands=(operand,)):
+            return _rises(operand)
+        case terms.Apply(functions=("^",), operands=(base, terms.Constant() as exponent)):
+            return _rises(base) and _rises(exponent)
         case terms.Apply(functions=functions, operands=(first, *others)):
             return (
-                set(functions) <= {"+", "*", "/", "min", "max", "sqrt"}
+                set(functions) <= {"+", "*", "/", "min", "max"}
                 and _rises(first)
                 and all(
                     _rises(other) and (function != "/" or isinstance(other, terms.Constant))
-                    for function, other in zip(functions, others, strict=False)
+                    for function, other in zip(functions, others, strict=True)
                 )
             )
     return isinstance(term, terms.Distance)
@@ -86,6 +90,7 @@ def _spelling(term: terms.Term) -> tuple[str, int]:
             parts = [_operand(operand, rank) for operand in operands]
             rest = "".join(f" {function} {part}" for function, part in zip(functions, parts[1:], strict=True))
             return parts[0] + rest, rank
+    raise TypeError(f"a transport rule cannot hold {term}")
 
 
 def _operand(term: terms.Term, outer: int) -> str:

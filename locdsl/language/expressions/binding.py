@@ -4,37 +4,33 @@ from __future__ import annotations
 
 from dataclasses import replace
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
+from locdsl.errors import InputError, input_error
 from locdsl.language.error_list import ErrorList
-from locdsl.language.expressions import terms
+from locdsl.language.expressions import columns, terms
+from locdsl.language.expressions.aggregates import aggregate, rows_scope
+from locdsl.language.expressions.columns import Blanks
+from locdsl.language.expressions.functions import AGGREGATES, TEXT_FUNCTIONS, check_call
+from locdsl.language.expressions.positions import NO_TABLE, evaluate
 from locdsl.language.expressions.rows import Reading
 from locdsl.language.expressions.scope import OWNERS, Scope, TableColumn
-from locdsl.language.ids import as_number, as_typed, near_miss
+from locdsl.language.ids import as_number, as_typed
 from locdsl.language.parsing import syntax
-from locdsl.wording import code, counted
+from locdsl.wording import code, figure
+
+_LONGEST_CODE = 100
 
 
 class Kind(Enum):
     NUMBER = "a number"
     TEXT = "text"
     TRUTH = "a condition"
-
-
-# The fewest and the most arguments, and an example.
-FUNCTIONS = {
-    "min": (2, None, "min(a, b)"),
-    "max": (2, None, "max(a, b)"),
-    **{name: (1, 1, f"{name}(x)") for name in ("abs", "sqrt", "exp", "log", "floor", "ceil")},
-    "round": (1, 2, "round(x)"),
-    "if": (3, 3, "if(condition, a, b)"),
-}
-_OTHER_NAMES = {"ln": "`log`", "pow": "`x ^ y`", "power": "`x ^ y`", "log10": "`log(x) / log(10)`"}
 
 
 class Binder:
@@ -47,6 +43,12 @@ class Binder:
 
     def bind(self, expression: syntax.Expression, wanted: Kind) -> terms.Term:
         term = self._term(expression, wanted)
+        self._errors.stop_if_any()
+        return term
+
+    def bind_as_text(self, expression: syntax.Expression) -> terms.Term:
+        """A number is written as it would be typed, and a blank cell is empty text."""
+        term = self._as_text(expression, Blanks.SOUGHT)
         self._errors.stop_if_any()
         return term
 
@@ -64,16 +66,20 @@ class Binder:
             case syntax.Call(function=syntax.Word(text="if"), arguments=(_, then, otherwise)):
                 kinds = (self.kind(then), self.kind(otherwise))
                 return next((kind for kind in Kind if kind in kinds), None)
+            case syntax.Call(function=function) if function.text in TEXT_FUNCTIONS:
+                return Kind.TEXT
             case syntax.Call(function=function):
                 return Kind.TRUTH if function.text == "not" else Kind.NUMBER
             case syntax.Chain(operators=operators):
                 return Kind.TRUTH if operators[0] in ("and", "or") else Kind.NUMBER
         return Kind.TRUTH
 
-    def _term(self, expression: syntax.Expression, wanted: Kind, blanks: bool = False) -> terms.Term:
+    def _term(
+        self, expression: syntax.Expression, wanted: Kind, blanks: Blanks = Blanks.REFUSED
+    ) -> terms.Term:
         try:
             if isinstance(expression, syntax.Call) and expression.function.text == "if":
-                _check_call(expression)
+                check_call(expression)
                 condition, *values = expression.arguments
                 test = self._term(condition, Kind.TRUTH)
                 return terms.Choice(test, *[self._term(value, wanted, blanks) for value in values])
@@ -88,12 +94,16 @@ class Binder:
             return terms.Constant(0.0)
         return term
 
-    def _plain_term(self, expression: syntax.Expression, wanted: Kind, blanks: bool) -> terms.Term:
+    def _plain_term(self, expression: syntax.Expression, wanted: Kind, blanks: Blanks) -> terms.Term:
         match expression:
             case syntax.Literal(value=value):
                 return terms.Constant(value)
             case syntax.Reference():
                 return self._reference(expression, wanted, blanks)
+            case syntax.Call(function=function) if function.text in TEXT_FUNCTIONS:
+                return self._text_call(expression, blanks)
+            case syntax.Call(function=function) if function.text in AGGREGATES:
+                return self._aggregate(expression)
             case syntax.Call():
                 return self._call(expression)
             case syntax.Chain(operators=("and" | "or" as operator, *_), operands=operands):
@@ -106,16 +116,44 @@ class Binder:
             case syntax.Membership():
                 return self._membership(expression)
 
-    def _reference(self, reference: syntax.Reference, wanted: Kind, blanks: bool) -> terms.Term:
+    def _reference(self, reference: syntax.Reference, wanted: Kind, blanks: Blanks) -> terms.Term:
         meaning = self._scope.resolve(reference)
         if not isinstance(meaning, TableColumn):
             return meaning
-        reading = (
-            Reading.NUMBER if wanted is Kind.NUMBER else Reading.TEXT_OR_BLANK if blanks else Reading.TEXT
-        )
-        column = meaning.rows.column(meaning.owner, reference.name, meaning.header, reading)
+        if wanted is Kind.NUMBER:
+            column = meaning.rows.column(meaning.owner, reference.name, meaning.header, Reading.NUMBER)
+        else:
+            column = columns.text_column(meaning, reference.name, blanks, self._scope)
         self.columns[f"{column.owner}.{column.name}"] = column.values
         return column
+
+    def _as_text(self, expression: syntax.Expression, blanks: Blanks) -> terms.Term:
+        if self.kind(expression) in (Kind.NUMBER, Kind.TRUTH):
+            return terms.Apply(expression.place, ("text",), (self._term(expression, Kind.NUMBER),))
+        return self._term(expression, Kind.TEXT, blanks)
+
+    def _text_call(self, call: syntax.Call, blanks: Blanks) -> terms.Term:
+        check_call(call)
+        name = call.function.text
+        first, *others = call.arguments
+        text = self._as_text(first, blanks)
+        rest = [self._as_text(one, blanks) if name == "concat" else self._length(one) for one in others]
+        return terms.Apply(call.place, (name,) * len(rest), (text, *rest)) if rest else text
+
+    def _length(self, expression: syntax.Expression) -> terms.Term:
+        scope = Scope(self._scope.params, self._scope.notes)
+        length = float(evaluate(Binder(scope).bind(expression, Kind.NUMBER), scope, NO_TABLE))
+        if not (length.is_integer() and 0 <= length <= _LONGEST_CODE):
+            fix = f"give a whole number from 0 to {_LONGEST_CODE}"
+            raise input_error(f"a text cannot have {figure(length)} characters here", fix, expression.place)
+        return terms.Constant(length)
+
+    def _aggregate(self, call: syntax.Call) -> terms.Term:
+        check_call(call)
+        scope = rows_scope(call, self._scope)
+        total = partial(aggregate, call, Binder(scope).bind(call.arguments[0], Kind.NUMBER), scope)
+        # A transport rule outlives its tables. Elsewhere, a clause is bound before its rows are known.
+        return terms.Constant(total()) if self._scope.is_transport else terms.Deferred(total)
 
     def _call(self, call: syntax.Call) -> terms.Term:
         name = call.function.text
@@ -125,23 +163,26 @@ class Binder:
         if name == "+":
             return operands[0]
         if name not in ("-", "not"):
-            _check_call(call)
+            check_call(call)
         name = "negative" if name == "-" else name
         return terms.Apply(call.place, (name,) * max(1, len(operands) - 1), operands)
 
     def _comparison(self, comparison: syntax.Comparison) -> terms.Term:
         sides = (comparison.left, comparison.right)
-        self._refuse_unquoted_text(*sides)
+        columns.refuse_unquoted_text(*sides, self._scope)
         kinds = {self.kind(side) for side in sides}
         equality = comparison.operator in ("==", "!=")
         if Kind.TEXT in kinds and kinds & {Kind.NUMBER, Kind.TRUTH}:
             fix = "put both sides in double quotes, or neither"
             raise input_error("this compares text with a number", fix, comparison.place)
-        as_text = Kind.TEXT in kinds or (kinds == {None} and equality and not all(map(self._counts, sides)))
-        blanks = any(isinstance(side, syntax.Literal) and side.value == "" for side in sides)
+        by_text = kinds == {None} and equality and not all(map(self._holds_quantities, sides))
+        as_text = Kind.TEXT in kinds or by_text
+        blanks = Blanks.ALLOWED if equality and any(map(self._is_constant, sides)) else Blanks.REFUSED
+        if any(isinstance(side, syntax.Literal) and side.value == "" for side in sides):
+            blanks = Blanks.SOUGHT
         left, right = [self._term(side, Kind.TEXT if as_text else Kind.NUMBER, blanks) for side in sides]
         if as_text and equality and isinstance(right, terms.Constant):
-            self._warn_of_near_miss(comparison.left, right.value, comparison.right.place)
+            columns.warn_of_near_miss(comparison.left, right.value, comparison.right.place, self._scope)
         return terms.Apply(comparison.place, (comparison.operator,), _ranked(left, right))
 
     def _membership(self, membership: syntax.Membership) -> terms.Term:
@@ -150,14 +191,16 @@ class Binder:
         numbers = [None if quoted else as_number(text) for text, quoted in items]
         kind = self.kind(subject)
         members: list[Any] = numbers
-        if kind is Kind.TEXT or (kind is None and (None in numbers or not self._counts(subject))):
+        if kind is Kind.TEXT or (kind is None and (None in numbers or not self._holds_quantities(subject))):
             members = [text for text, _ in items]
-            term = self._term(subject, Kind.TEXT, blanks="" in members)
+            term = self._term(subject, Kind.TEXT, Blanks.SOUGHT if "" in members else Blanks.ALLOWED)
             for word, member in zip(words[: limits.ERRORS_SHOWN], members, strict=False):
-                self._warn_of_near_miss(subject, member, word.place)
+                columns.warn_of_near_miss(subject, member, word.place, self._scope)
         elif None in numbers:
             raise input_error(
-                "this compares text with a number", "list numbers only", words[numbers.index(None)].place
+                "this compares text with a number",
+                "put only numbers in the list",
+                words[numbers.index(None)].place,
             )
         else:
             term = self._term(subject, Kind.NUMBER)
@@ -170,42 +213,21 @@ class Binder:
             return word.text, True
         if word.text.partition(".")[0] in OWNERS and "." in word.text:
             raise input_error(
-                "a list cannot hold a column", "compare with `==`, and join with `or`", word.place
+                "a list cannot hold a column",
+                "compare with `==`, and combine the comparisons with `or`",
+                word.place,
             )
         if word.text in self._scope.params:
             value = self._scope.param(word.text)
             return as_typed(value), isinstance(value, str)
         return word.text, False
 
-    def _table_column(self, expression: syntax.Expression) -> TableColumn | None:
-        if not isinstance(expression, syntax.Reference):
-            return None
-        meaning = self._errors.attempt(self._scope.resolve, expression)
-        return meaning if isinstance(meaning, TableColumn) else None
+    def _holds_quantities(self, expression: syntax.Expression) -> bool:
+        return columns.holds_quantities(expression, self._scope)
 
-    def _counts(self, expression: syntax.Expression) -> bool:
-        """Whether a column holds quantities, so that 1.0 equals 1. Ids and names are equal only as text."""
-        column = self._table_column(expression)
-        return column is not None and column.rows.holds_quantities(column.header)
-
-    def _refuse_unquoted_text(self, subject: syntax.Expression, word: syntax.Expression) -> None:
-        """In `region == coast`, the name that nothing bears is one of the column's values."""
-        if not isinstance(word, syntax.Reference):
-            return
-        meaning = ErrorList().attempt(self._scope.resolve, word)
-        if (
-            meaning is None
-            and (column := self._table_column(subject))
-            and word.name in column.rows.texts(column.header)
-        ):
-            fix = f'if it is text, put it in double quotes: "{word.name}"'
-            raise input_error(f"no column or param {code(word.name)}", fix, word.place)
-
-    def _warn_of_near_miss(self, subject: syntax.Expression, text: float | str, place: Place) -> None:
-        column = self._table_column(subject)
-        if column and isinstance(text, str) and (close := near_miss(text, column.rows.texts(column.header))):
-            cause = f"no row has {code(text)} in column {code(column.header)}"
-            self._scope.notes.append(Diagnostic(cause, f"did you mean {code(close)}?", place, "warning"))
+    def _is_constant(self, expression: syntax.Expression) -> bool:
+        names = (node for node in syntax.walk(expression) if isinstance(node, syntax.Reference))
+        return not any(columns.column_named(name, self._scope) for name in names)
 
 
 def _ranked(left: terms.Term, right: terms.Term) -> tuple[terms.Term, terms.Term]:
@@ -218,24 +240,12 @@ def _ranked(left: terms.Term, right: terms.Term) -> tuple[terms.Term, terms.Term
     return replace(left, values=ranks[: len(left.values)]), replace(right, values=ranks[len(left.values) :])
 
 
-def _check_call(call: syntax.Call) -> None:
-    name, count = call.function.text, len(call.arguments)
-    if name not in FUNCTIONS:
-        fix = f"write {_OTHER_NAMES[name]}" if name in _OTHER_NAMES else suggestion(name, FUNCTIONS)
-        raise input_error(f"no function {code(name)}", fix, call.function.place)
-    fewest, most, example = FUNCTIONS[name]
-    if not fewest <= count <= (most or count):
-        raise input_error(
-            f"`{name}` cannot take {counted(count, 'argument')}", f"write `{example}`", call.place
-        )
-
-
 def _mismatch(expression: syntax.Expression, found: Kind | None, wanted: Kind) -> InputError:
     what = code(expression.name) if isinstance(expression, syntax.Reference) else "this"
-    cures = {
+    fixes = {
         Kind.TRUTH: 'compare it with something, as in `x > 0` or `x == "yes"`',
-        Kind.NUMBER: "leave the quotes off a number, and put a column with spaces in backticks",
+        Kind.NUMBER: "write a number without quotes; if a column's name has spaces, put it in backticks",
         Kind.TEXT: "put it in double quotes",
     }
     cause = f"{what} is {found.value if found else 'a column'}, but {wanted.value} is needed here"
-    return input_error(cause, cures[wanted], expression.place)
+    return input_error(cause, fixes[wanted], expression.place)

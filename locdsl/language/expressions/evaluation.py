@@ -2,41 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.typing import NDArray
 
 from locdsl.errors import Place, input_error
 from locdsl.game.model import Floats, Mask
 from locdsl.language.expressions.binding import Binder, Kind
+from locdsl.language.expressions.operations import Values
+from locdsl.language.expressions.positions import NO_TABLE, describe_position, evaluate
 from locdsl.language.expressions.scope import Scope, TableColumn
-from locdsl.language.expressions.terms import Frame, Term, UndefinedError, Values, first_position
+from locdsl.language.expressions.terms import Frame, Term, first_position
 from locdsl.language.parsing.syntax import Expression, Reference
-from locdsl.wording import counted, figure
-
-
-def evaluate(term: Term, scope: Scope, frame: Frame) -> Values:
-    try:
-        with np.errstate(all="ignore"):
-            return term.evaluate(frame)
-    except UndefinedError as error:
-        where = describe_position(scope, frame, error.at, error.count) if error.varies else ""
-        raise input_error(error.cause + where, error.fix, error.place) from None
-
-
-def describe_position(scope: Scope, frame: Frame, at: Sequence[int], count: int = 1) -> str:
-    if scope.is_transport:
-        market, site = frame.rows["market"].flat[at[0]], frame.rows["site"].flat[at[1]]
-        origin = scope.tables["site"].describe("site", int(site))
-        return f" on the way from {origin} to {scope.tables['market'].describe('market', int(market))}"
-    if scope.bare is None:
-        return ""
-    more = f", and {counted(count - 1, 'more row')}" if count > 1 else ""
-    return f" for {scope.tables[scope.bare].describe(scope.bare, at[0])}{more}"
+from locdsl.wording import figure
 
 
 def value(expression: Expression, scope: Scope, kind: Kind) -> float | str:
-    result = evaluate(Binder(scope).bind(expression, kind), scope, Frame({}, active=np.array(True)))
+    result = evaluate(Binder(scope).bind(expression, kind), scope, NO_TABLE)
     return str(result) if kind is Kind.TEXT else float(result)
 
 
@@ -63,12 +44,18 @@ def whole_number(expression: Expression, scope: Scope, what: str) -> int:
 
 def numbers(expression: Expression, scope: Scope, active: Mask) -> Floats:
     """A number for each active row of the scope's table, and 0 for the others."""
-    return np.where(active, _each_row(expression, scope, active, Kind.NUMBER), 0.0)
+    return np.where(active, _each_row(Binder(scope).bind(expression, Kind.NUMBER), scope, active), 0.0)
 
 
 def condition(expression: Expression, scope: Scope, active: Mask) -> Mask:
-    holds: Mask = active & _each_row(expression, scope, active, Kind.TRUTH)
+    holds: Mask = active & _each_row(Binder(scope).bind(expression, Kind.TRUTH), scope, active)
     return holds
+
+
+def texts(expression: Expression, scope: Scope, active: Mask) -> NDArray[np.object_]:
+    """A text for each active row, and "" for the others and for a blank cell."""
+    values = _each_row(Binder(scope).bind_as_text(expression), scope, active)
+    return np.where(active, np.asarray(values, dtype=object), "")
 
 
 def refuse(wrong: Mask, values: Floats, cause: str, fix: str, expression: Expression, scope: Scope) -> None:
@@ -88,6 +75,6 @@ def _blame(expression: Expression, scope: Scope, row: int) -> Place:
     return expression.place
 
 
-def _each_row(expression: Expression, scope: Scope, active: Mask, kind: Kind) -> Values:
+def _each_row(term: Term, scope: Scope, active: Mask) -> Values:
     frame = Frame(dict.fromkeys(scope.tables, np.arange(len(active))), active=active)
-    return evaluate(Binder(scope).bind(expression, kind), scope, frame)
+    return evaluate(term, scope, frame)

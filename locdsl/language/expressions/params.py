@@ -26,10 +26,7 @@ def evaluate_params(
     declared: Mapping[str, Param], overrides: Mapping[str, object], file: str, errors: ErrorList
 ) -> Params:
     for name in overrides:
-        if name not in declared:
-            fix = suggestion(str(name), declared) if declared else f"declare it, as in `param {name} = 1`"
-            errors.add(f"cannot set {code(str(name))}: the model has no such param", fix, Place(file))
-
+        errors.attempt(declared_param, declared, str(name), Place(file))
     values: dict[str, float | str | None] = dict.fromkeys(declared)
     scope = Scope(values, [])
     for name in _in_order_of_need(declared, errors):
@@ -42,6 +39,22 @@ def evaluate_params(
             else:
                 values[name] = value(param.value, scope, kind)
     return values
+
+
+def check_overrides(declared: Mapping[str, Param], overrides: Mapping[str, object], file: str) -> None:
+    errors, numeric = ErrorList(), numeric_params(declared)
+    for name, given in overrides.items():
+        with errors.caught():
+            param = declared_param(declared, str(name), Place(file))
+            _override(param, Kind.NUMBER if name in numeric else Kind.TEXT, given)
+    errors.stop_if_any()
+
+
+def declared_param(declared: Mapping[str, Param], name: str, place: Place) -> Param:
+    if name not in declared:
+        fix = suggestion(name, declared) if declared else f"declare it, as in `param {name} = 1`"
+        raise input_error(f"cannot set {code(name)}: the model has no such param", fix, place)
+    return declared[name]
 
 
 def numeric_params(declared: Mapping[str, Param]) -> frozenset[str]:

@@ -12,16 +12,13 @@ from numpy.typing import NDArray
 
 from locdsl.errors import Place
 from locdsl.game.model import Floats, Indices, Mask
-from locdsl.wording import figure
-
-Values = Any
-"""A scalar, or an array that broadcasts over the frame."""
+from locdsl.language.expressions.operations import NEVER_UNDEFINED, OPERATIONS, Values, why_undefined
 
 
 class Frame(NamedTuple):
     """The rows to evaluate on, under `market` or `site`.
 
-    ErrorList are sought only where `active` is true, so that `if(x > 0, log(x), 0)` is sound.
+    Errors are sought only where `active` is true, so that `if(x > 0, log(x), 0)` is sound.
     With no `active`, none is sought: that is for rules which passed when the game was built.
     """
 
@@ -52,6 +49,16 @@ class Constant:
     def evaluate(self, frame: Frame) -> Values:
         # As an object, so that NumPy pads no column of text to the length of this one.
         return np.array(self.value, dtype=object) if isinstance(self.value, str) else self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A number that is computed only if some row needs it."""
+
+    compute: Callable[[], float]
+
+    def evaluate(self, frame: Frame) -> Values:
+        return self.compute() if frame.active is None or frame.active.any() else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +105,8 @@ class Apply:
         return value
 
     def _apply(self, frame: Frame, function: str, *arguments: Values) -> Values:
-        value = FUNCTIONS[function](*arguments)
-        if frame.active is None or function in _TRUTH_VALUED or np.isfinite(value).all():
+        value = OPERATIONS[function](*arguments)
+        if frame.active is None or function in NEVER_UNDEFINED or np.isfinite(value).all():
             return value
         finite_arguments = reduce(np.logical_and, map(np.isfinite, arguments))
         undefined = frame.active & (np.isnan(value) | (np.isinf(value) & finite_arguments))
@@ -107,7 +114,7 @@ class Apply:
             return value
         at = first_position(undefined)
         numbers = [float(np.broadcast_to(argument, undefined.shape)[at]) for argument in arguments]
-        cause, fix = _why_undefined(function, numbers)
+        cause, fix = why_undefined(function, numbers)
         raise UndefinedError(self.place, cause, fix, at, int(undefined.sum()), varies=np.ndim(value) > 0)
 
 
@@ -149,62 +156,8 @@ class Among:
         return np.fromiter(map(self.members.__contains__, values.flat), bool).reshape(values.shape)
 
 
-Term = Constant | Distance | Column | Apply | Junction | Choice | Among
+Term = Constant | Deferred | Distance | Column | Apply | Junction | Choice | Among
 
 
 def first_position(mask: Mask) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
-
-
-def _round(value: Values, digits: Values = 0.0) -> Values:
-    """Halves go away from zero, as in a spreadsheet."""
-    scale = np.power(10.0, np.trunc(digits))
-    return np.copysign(np.floor(np.abs(value) * scale + 0.5), value) / scale
-
-
-_TRUTH_VALUED: dict[str, Callable[..., Values]] = {
-    "==": np.equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "not": np.logical_not,
-}
-FUNCTIONS: dict[str, Callable[..., Values]] = _TRUTH_VALUED | {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "negative": np.negative,
-    "min": np.minimum,
-    "max": np.maximum,
-    "abs": np.abs,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "floor": np.floor,
-    "ceil": np.ceil,
-    "round": _round,
-}
-
-
-def _why_undefined(function: str, numbers: list[float]) -> tuple[str, str]:
-    first, last = numbers[0], numbers[-1]
-    if (function == "/" and last == 0) or (function == "^" and first == 0):
-        return "division by zero", "guard it, as in `if(y == 0, 0, x / y)`, or change the value"
-    if function == "log":
-        return (
-            f"the log of {figure(first)} is undefined",
-            "guard it, as in `log(max(x, 1))`, or change the value",
-        )
-    if function == "sqrt":
-        return f"the square root of {figure(first)} is undefined", "guard it, as in `sqrt(max(x, 0))`"
-    if function == "^" and first < 0 and not last.is_integer():
-        return f"{figure(first)} has no power {figure(last)}", "guard it, as in `max(x, 0) ^ y`"
-    figures = [figure(number) for number in numbers]
-    written = f"{function}({', '.join(figures)})" if function.isalpha() else f" {function} ".join(figures)
-    if np.isinf(numbers).any():
-        return f"{written} is undefined", "use a finite number"
-    return f"{written} is too large for a number", "use larger units, so that values stay below 1e308"

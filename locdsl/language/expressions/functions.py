@@ -1,0 +1,61 @@
+"""The functions that an expression may call."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from locdsl.errors import input_error, suggestion
+from locdsl.language.parsing import syntax
+from locdsl.wording import code, counted
+
+
+class Signature(NamedTuple):
+    fewest: int
+    most: int | None
+    example: str
+    meaning: str
+
+
+FUNCTIONS = {
+    "min": Signature(2, None, "min(a, b)", "The smallest of the arguments, row by row."),
+    "max": Signature(2, None, "max(a, b)", "The largest of the arguments, row by row."),
+    "abs": Signature(1, 1, "abs(x)", "The absolute value."),
+    "sqrt": Signature(1, 1, "sqrt(x)", "The square root."),
+    "exp": Signature(1, 1, "exp(x)", "The exponential function."),
+    "log": Signature(1, 1, "log(x)", "The natural logarithm."),
+    "floor": Signature(1, 1, "floor(x)", "The value rounded down to a whole number."),
+    "ceil": Signature(1, 1, "ceil(x)", "The value rounded up to a whole number."),
+    "round": Signature(1, 2, "round(x)", "The nearest whole number, or `round(x, digits)` for decimals."),
+    "if": Signature(3, 3, "if(condition, a, b)", "`a` where the condition holds, and `b` elsewhere."),
+    "sum": Signature(1, 1, "sum(x)", "The total over all the rows that the table has at this point."),
+    "mean": Signature(1, 1, "mean(x)", "The average over all the rows that the table has at this point."),
+    "concat": Signature(1, None, "concat(a, b)", "The arguments as text, one after the other."),
+    "left": Signature(2, 2, "left(text, n)", "The first `n` characters of the text."),
+    "pad": Signature(2, 2, "pad(text, n)", "The text with leading zeros added, up to `n` characters."),
+}
+TEXT_FUNCTIONS = ("concat", "left", "pad")
+AGGREGATES = ("sum", "mean")
+
+_OTHER_NAMES = {
+    **dict.fromkeys(("pow", "power"), "`x ^ y`"),
+    **dict.fromkeys(("avg", "average"), "`mean`"),
+    **dict.fromkeys(("paste", "paste0", "concatenate"), "`concat`"),
+    **dict.fromkeys(("lpad", "zfill"), "`pad`"),
+    "ln": "`log`",
+    "log10": "`log(x) / log(10)`",
+    "ifelse": "`if`",
+    "count": "`sum(1)`, or `sum(CONDITION)` to count the rows that meet a condition",
+}
+
+
+def check_call(call: syntax.Call) -> None:
+    name, count = call.function.text, len(call.arguments)
+    if name not in FUNCTIONS:
+        fix = f"write {_OTHER_NAMES[name]}" if name in _OTHER_NAMES else suggestion(name, FUNCTIONS)
+        raise input_error(f"there is no function {code(name)}", fix, call.function.place)
+    fewest, most, example, _ = FUNCTIONS[name]
+    if not fewest <= count <= (most or count):
+        fix = f"write `{example}`"
+        if name in AGGREGATES:
+            fix += ", which runs over the rows of a table; to add values within a row, use `+`"
+        raise input_error(f"`{name}` cannot take {counted(count, 'argument')}", fix, call.place)
