@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from locdsl.language.data import blocks
+from locdsl.game import distances
 from locdsl.language.data.distances import network
 from tests.language.models import game, inline, refusal
 
@@ -52,8 +52,8 @@ def test_the_globe_is_exactly_symmetric_in_any_order_and_any_blocks(monkeypatch)
     assert found.flags.c_contiguous
     assert np.array_equal(found, found.T)
 
-    monkeypatch.setattr(blocks, "_BLOCK_CELLS", 200)
-    monkeypatch.setattr(blocks, "_CELLS_WORTH_THREADS", 0)
+    monkeypatch.setattr(distances, "_BLOCK_CELLS", 200)
+    monkeypatch.setattr(distances, "MOST_STORED_PAIRS", 0)
     assert np.array_equal(on_globe(points[::-1].tolist()), found[::-1, ::-1])
 
 

@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 from locdsl import limits
 from locdsl.errors import InputError, Place, input_error
+from locdsl.game.distances import POINT_METRICS
 
 _BLOCK_CELLS = 1 << 16
 _CELLS_WORTH_THREADS = 1 << 22
 _MOST_THREADS = 4
+_FEWER_SITES = "keep fewer sites, as in `candidates from markets top 1000 by population`"
 
 
 def each_block(markets: int, sites: int, work: Callable[[slice], None]) -> None:
@@ -26,17 +28,20 @@ def each_block(markets: int, sites: int, work: Callable[[slice], None]) -> None:
         list(pool.map(work, blocks))
 
 
-def check_size(markets: int, sites: int, place: Place) -> None:
+def check_size(markets: int, sites: int, place: Place, metric: str = "matrix") -> None:
+    """Refuse a game with too many pairs. Distances on coordinates are not stored, so they may be more."""
     pairs = markets * sites
-    if pairs > limits.MARKET_SITE_PAIRS:
+    if metric in POINT_METRICS:
+        if pairs > (limit := limits.MARKET_SITE_PAIRS_ON_COORDINATES):
+            cause = f"{markets:,} markets × {sites:,} sites is over the limit of {limit:,} pairs"
+            raise input_error(cause, _FEWER_SITES, place)
+    elif pairs > limits.MARKET_SITE_PAIRS:
         raise too_many_pairs(markets, sites, f"over the limit of {limits.MARKET_SITE_PAIRS:,} pairs", place)
-    if hasattr(os, "sysconf") and 8 * pairs > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") > 0:
+    elif hasattr(os, "sysconf") and 8 * pairs > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") > 0:
         raise too_many_pairs(markets, sites, "more memory than this machine has", place)
 
 
 def too_many_pairs(markets: int, sites: int, why: str, place: Place) -> InputError:
     size = f"{8 * markets * sites / 1e9:,.1f} GB"
     cause = f"{markets:,} markets × {sites:,} sites need {size} for their distances, which is {why}"
-    return input_error(
-        cause, "keep fewer sites, as in `candidates from markets top 1000 by population`", place
-    )
+    return input_error(cause, _FEWER_SITES, place)

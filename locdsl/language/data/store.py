@@ -85,6 +85,8 @@ def tables_in(outline: Outline) -> Iterator[syntax.File | syntax.Inline]:
 def given_table(role: str, given: object) -> Table:
     """A table that is passed from Python: a data frame, GeoJSON, or the path of a file."""
     name = f'tables["{role}"]'
+    if isinstance(given, Table):
+        return given
     if isinstance(given, str | os.PathLike):
         return read_table(read_file(Path(given)))
     if isinstance(given, Mapping) and given.get("type") == "FeatureCollection":

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locdsl.errors import Diagnostic, Place, input_error
+from locdsl.game.distances import DistanceMatrix, upper_bound
 from locdsl.game.model import Edge, Floats
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows
@@ -27,14 +28,15 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    matrix: Floats
+    matrix: DistanceMatrix
     points: Points | None
     edges: tuple[Edge, ...] = ()
     notes: tuple[Diagnostic, ...] = ()
 
     @cached_property
     def farthest(self) -> float:
-        return float(self.matrix.max())
+        """A number that no distance passes."""
+        return upper_bound(self.matrix)
 
 
 def three_headers(statement: Distance, rows: Rows, example: str) -> list[str]:

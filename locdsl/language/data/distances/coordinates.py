@@ -1,8 +1,4 @@
-"""Distances between points.
-
-Each formula depends on its two points only through the size of their differences. So distances are exactly
-symmetric, exactly 0 between equal points, and the same in any order of rows.
-"""
+"""The coordinates of markets and sites, from which game/distances.py computes distances."""
 
 from __future__ import annotations
 
@@ -11,15 +7,13 @@ from contextlib import suppress
 import numpy as np
 
 from locdsl.errors import InputError, input_error, suggestion
+from locdsl.game.distances import point_distances
 from locdsl.game.model import Floats
-from locdsl.language.data.blocks import each_block
 from locdsl.language.data.distances.common import Distances, Points
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.parsing.syntax import Distance
 from locdsl.wording import code, figure
-
-EARTH_RADIUS = 6371.0
 
 _GLOBE = ("lat", "lon")
 _LARGEST_COORDINATE = 1e150
@@ -31,29 +25,7 @@ _USUAL_NAMES = {
 
 def from_coordinates(statement: Distance, markets: Rows, sites: Rows) -> Distances:
     points = _declared_points(statement, markets, sites)
-    on_globe = statement.metric == "haversine"
-    ends, origins = (
-        _on_unit_sphere(one) if on_globe else one.T.copy() for one in (points.markets, points.sites)
-    )
-    size = np.abs if statement.metric == "manhattan" else np.square
-    matrix = np.empty((len(markets), len(sites)))
-
-    def fill(block: slice) -> None:
-        total = matrix[block]
-        size(np.subtract(ends[0, block, None], origins[0], out=total), out=total)
-        gap = np.empty_like(total)
-        for end, origin in zip(ends[1:], origins[1:], strict=True):
-            total += size(np.subtract(end[block, None], origin, out=gap), out=gap)
-        if size is np.square:
-            np.sqrt(total, out=total)
-        if on_globe:
-            # The haversine of an angle is the square of half its chord, which spares a sine for each pair.
-            total *= 0.5
-            np.arcsin(np.minimum(total, 1.0, out=total), out=total)
-            total *= 2 * EARTH_RADIUS
-
-    each_block(*matrix.shape, fill)
-    return Distances(matrix, points)
+    return Distances(point_distances(statement.metric, points.markets, points.sites), points)
 
 
 def points_for_maps(markets: Rows, sites: Rows) -> Points | None:
@@ -112,11 +84,3 @@ def _points(rows: Rows, headers: list[str], axes: tuple[str, ...]) -> Floats:
             cause = f"{noun} {figure(values[wrong[0]])} is out of range: it must lie from {low:g} to {high:g}"
             raise input_error(cause, fix, rows.table.place(int(wrong[0]), header))
     return points
-
-
-def _on_unit_sphere(points: Floats) -> Floats:
-    latitude, longitude = points.T
-    # Each pole, and the meridian at ±180°, has more than one spelling.
-    longitude = np.radians(np.where(longitude >= 180, longitude - 360, longitude))
-    radius = np.where(np.abs(latitude) == 90, 0.0, np.cos(np.radians(latitude)))
-    return np.array([radius * np.cos(longitude), radius * np.sin(longitude), np.sin(np.radians(latitude))])
