@@ -23,7 +23,7 @@ def quantity(curve, price):
 
 
 def slope(curve, price):
-    family, alpha, beta, _, midpoint = curve
+    family, _, beta, _, midpoint = curve
     return (
         None,
         lambda: beta,

@@ -105,6 +105,17 @@ class Edge(NamedTuple):
     length: float
 
 
+class TableSummary(NamedTuple):
+    """What was read from one of a model's tables, for `check` to show."""
+
+    role: str
+    """One of markets, candidates, distance and join."""
+    name: str
+    key: tuple[str, ...]
+    rows_read: int
+    rows_used: int
+
+
 @dataclass(frozen=True)
 class ExpectEquilibria:
     place: Place
@@ -171,6 +182,7 @@ class Game:
     """The model's scenarios, by name. A game that was built from one has none."""
     market_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The markets' table as text, for sums by region. It is no part of the fingerprint."""
+    tables: tuple[TableSummary, ...] = ()
 
     @cached_property
     def data(self) -> xr.Dataset:
