@@ -15,21 +15,83 @@ def load(
     path: str | os.PathLike[str],
     params: Mapping[str, object] | None = None,
     tables: Mapping[str, object] | None = None,
+    *,
+    scenario: str | None = None,
 ) -> Game:
-    """Read a model file, or raise `InputError` with every error found. Warnings are in `game.notes`.
+    """Read a model file and build its game.
 
-    `params` overrides the model's params by name. `tables` replaces the table of its `markets`, `candidates`
-    or `distance` statement by a DataFrame, a GeoDataFrame, a GeoJSON dict or a path; the clauses still apply.
+    Parameters
+    ----------
+    path : str or path
+        The `.loc` file. The paths in it start from its folder.
+    params : dict, optional
+        New values for the model's params, by name, as `--set` gives them.
+    tables : dict, optional
+        A DataFrame, a GeoDataFrame, a GeoJSON dict or a path under "markets", "candidates" or "distance".
+        It replaces the table of that statement, and the statement's clauses still apply.
+    scenario : str, optional
+        The name of a `scenario` block to apply. Its `set` lines apply after `params`.
+
+    Returns
+    -------
+    Game
+        Its `notes` hold any warnings. If no scenario was named, `game.scenarios[name].build()` gives the
+        game of each scenario, with the same params and tables.
+
+    Raises
+    ------
+    InputError
+        If the model or its data cannot be used. `diagnostics` lists every error found.
+
+    Examples
+    --------
+    >>> before = locdsl.load("cement.loc", {"freight": 0.2})  # doctest: +SKIP
+    >>> after = locdsl.load("cement.loc", {"freight": 0.2}, scenario="merger")  # doctest: +SKIP
     """
-    return Model.read(Path(path)).build(params, tables)
+    return Model.read(Path(path)).build(params, tables, scenario=scenario, note_claims=True)
 
 
 def loads(
-    text: str, params: Mapping[str, object] | None = None, tables: Mapping[str, object] | None = None
+    text: str,
+    params: Mapping[str, object] | None = None,
+    tables: Mapping[str, object] | None = None,
+    *,
+    scenario: str | None = None,
 ) -> Game:
-    """Like `load`, for a model's text. Its paths start from the working directory."""
+    """Build the game of a model that is given as text.
+
+    Parameters
+    ----------
+    text : str
+        The model. The paths in it start from the working directory.
+    params, tables, scenario
+        As for `load`.
+
+    Returns
+    -------
+    Game
+
+    Raises
+    ------
+    InputError
+        If the model or its data cannot be used. `diagnostics` lists every error found.
+
+    Examples
+    --------
+    >>> import locdsl
+    >>> locdsl.loads('''
+    ...     markets {
+    ...       town, km
+    ...       Ash,   0
+    ...       Elm,   4
+    ...     }
+    ...     distance euclidean(km)
+    ...     demand linear(alpha = 10, beta = 1)
+    ...     firm A { facilities 1 }
+    ... ''')
+    <Game model: 2 markets, 2 sites, firms A>
+    """
     if not isinstance(text, str):
-        raise input_error(
-            f"the model is a {type(text).__name__}", "pass its text, or give its path to `load`"
-        )
-    return Model("model", text, Path()).build(params, tables)
+        cause = f"the model is a {type(text).__name__}"
+        raise input_error(cause, "pass its text, or give its path to `load`")
+    return Model("model", text, Path()).build(params, tables, scenario=scenario, note_claims=True)

@@ -11,19 +11,23 @@ from threading import Lock
 from typing import Any
 
 from locdsl import limits
-from locdsl.errors import Diagnostic, InputError, Place, input_error
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.game.model import Game
 from locdsl.language.building.builder import Builder
+from locdsl.language.building.options import BuildOptions
+from locdsl.language.building.scenario_params import apply_settings
 from locdsl.language.data.inline import point_at_cell
-from locdsl.language.data.store import Store, tables_in
-from locdsl.language.error_list import capped
-from locdsl.language.expressions.params import check_overrides, numeric_params
+from locdsl.language.data.store import Store, given_table, tables_in
+from locdsl.language.error_list import ErrorList, capped
+from locdsl.language.expressions.params import check_overrides, name_or_param, numeric_params
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
 from locdsl.language.parsing.parser import parse
 from locdsl.language.parsing.source import Source
+from locdsl.language.scenario import LazyScenario
 from locdsl.tables.encoding import decode
 from locdsl.tables.source import File, read_file
+from locdsl.wording import code
 
 
 class Model:
@@ -55,7 +59,14 @@ class Model:
 
     @property
     def firm_names(self) -> tuple[str, ...]:
+        """With `firms from candidates`, these are the firms under the declared params."""
+        if self._outline.firm_group:
+            return tuple(firm.name for firm in self.build().firms)
         return tuple(self._outline.firms)
+
+    @property
+    def scenario_names(self) -> tuple[str, ...]:
+        return tuple(self._outline.scenarios)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -86,27 +97,60 @@ class Model:
         *,
         scenario: str | None = None,
         every_claim: bool = False,
+        note_claims: bool = False,
     ) -> Game:
-        """`expect` lines are written for the declared params and tables. With others, those that no longer
-        fit are left out with a note, unless `every_claim` makes that an error.
+        """The game for these params and tables, as it is written or under one of its scenarios.
+
+        `expect` lines are written for the declared params and tables. With others, those that no longer fit
+        are left out. `every_claim` makes that an error, and `note_claims` makes it a note.
         """
-        if scenario is not None:
-            raise input_error(f"the model has no scenario `{scenario}`", "leave out `--scenario`")
         for name, given in (("params", params), ("tables", tables)):
             if not isinstance(given, Mapping | None):
                 raise input_error(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
+        if scenario is not None and scenario not in self.scenario_names:
+            cause, fix = f"the model has no scenario {code(str(scenario))}", "add a `scenario` block to it"
+            if self.scenario_names:
+                fix = suggestion(str(scenario), self.scenario_names)
+            raise input_error(cause, fix, Place(self._source.file))
+        options = BuildOptions(dict(params or {}), _read_once(tables or {}), scenario)
+        if (params or tables) and not every_claim:
+            options = replace(options, unfit_claims="note" if note_claims else "drop")
+        game = self._built(options)
+        if scenario is not None:
+            return game
+        scenarios = {
+            name: LazyScenario(
+                self._built, replace(options, scenario=name), self._mergers(block, game, options)
+            )
+            for name, block in self._outline.scenarios.items()
+        }
+        return replace(game, scenarios=scenarios)
+
+    def _built(self, options: BuildOptions) -> Game:
         try:
             with self._lock:
-                builder = Builder(self._source.file, self._outline, self._store, params or {}, tables or {})
-                game = builder.game(every_claim or not (params or tables))
+                game = Builder(self._source.file, self._outline, self._store, options).game()
         except InputError as error:
-            raise InputError(*self._polished(error.diagnostics)) from None
+            where = "" if options.scenario is None else f"in scenario {code(options.scenario)}, "
+            found = (replace(one, cause=where + one.cause) for one in error.diagnostics)
+            raise InputError(*self._polished(found)) from None
         except MemoryError:
-            fix = "keep fewer markets or sites, or free some memory"
-            raise input_error(
-                "the game needs more memory than is free", fix, Place(self._source.file)
-            ) from None
+            cause = "the game needs more memory than is free"
+            fix = "keep fewer markets or sites, or close other programs"
+            raise input_error(cause, fix, Place(self._source.file)) from None
         return replace(game, notes=tuple(self._polished(game.notes)))
+
+    def _mergers(
+        self, block: syntax.Scenario, base: Game, options: BuildOptions
+    ) -> tuple[tuple[str, ...], ...]:
+        """Errors are left for the scenario's own build to report."""
+        firms, ignored = [firm.name for firm in base.firms], ErrorList()
+        _, steps = apply_settings(block, self._outline.params, options.params, self._source.file, ignored)
+        return tuple(
+            tuple(ignored.attempt(name_or_param, word, firms, params) or word.text for word in change.firms)
+            for change, params in steps
+            if isinstance(change, syntax.Merge)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A `Path` made on Windows cannot be unpickled on Linux.
@@ -125,6 +169,11 @@ class Model:
             if isinstance(table, syntax.Inline):
                 shown = [point_at_cell(self._source, table, diagnostic) for diagnostic in shown]
         return shown
+
+
+def _read_once(tables: Mapping[str, object]) -> dict[str, object]:
+    """A game's scenarios share its tables. One that cannot be read is left for the build to report."""
+    return {role: ErrorList().attempt(given_table, role, given) or given for role, given in tables.items()}
 
 
 def _check_length(length: int, file: str) -> None:

@@ -156,7 +156,7 @@ def test_start_and_claims():
     assert built.expectations == (
         ExpectEquilibria(places[0], 0),
         ExpectEquilibrium(places[1], ((), (), (0,)), holds=False),
-        ExpectValue(places[2], 6, 0.5, 1, ((), (2,), (1,))),
+        ExpectValue(places[2], 6, 0.5, 1, ((), (2,), (1,)), "profit"),
         ExpectValue(places[3], 4, None, None, ((), (0,), (0,))),
         ExpectValue(places[4], 3, None, None, None),
     )

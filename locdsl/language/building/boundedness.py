@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from locdsl.errors import Diagnostic
+from locdsl.errors import Diagnostic, Place
 from locdsl.game.demand import markets_where, quantity
 from locdsl.game.model import Floats
 from locdsl.language.building.curve import has_max_price
@@ -22,10 +22,15 @@ from locdsl.wording import code, counted, listed
 
 
 def check_bounded(
-    plans: Sequence[FirmPlan], curves: MatchedDemand, distances: Distances, scope: Scope
+    plans: Sequence[FirmPlan],
+    curves: MatchedDemand,
+    distances: Distances,
+    scope: Scope,
+    scenario: Place | None,
 ) -> None:
     """Firms choose independently. So one can be alone in a market if it can reach it, and each rival can
     fail to. `scope` is that of `transport`, and takes the warning about markets that nobody can reach.
+    In a scenario, an error points to the merger that caused it, or else to the scenario.
     """
     demand, markets = curves.demand, scope.tables["market"]
     uncapped = markets_where(demand, lambda curve: curve.needs_price_cap())
@@ -42,11 +47,12 @@ def check_bounded(
     overflows = np.isinf(quantity(demand, least.T)).T if singular.any() else np.zeros_like(alone)
 
     for wrong, explain in ((alone, _no_price_cap), (overflows, _infinite_sales)):
-        for statement, found in curves.by_statement(wrong.any(axis=0)):
+        for statement, found in curves.by_statement(np.logical_or.reduce(wrong)):
             firm = int(wrong[:, found[0]].argmax())
             why, fix = explain(statement, code(plans[firm].name), least[firm, found[0]])
             cause = f"profit is unbounded in {describe_markets(markets, found)}"
-            errors.add(f"{cause}: demand is {statement.family.text}{why}", fix, statement.place)
+            place = plans[firm].owner.merged_at or scenario or statement.place
+            errors.add(f"{cause}: demand is {statement.family.text}{why}", fix, place)
     errors.stop_if_any()
 
     if (uncapped | singular).any():

@@ -1,4 +1,4 @@
-"""Builds a Game from a model's statements. Each step runs if what it needs is sound, to find every error."""
+"""Builds a Game from a model's statements. Each step runs if what it needs is valid, to find every error."""
 
 from __future__ import annotations
 
@@ -6,97 +6,82 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from locdsl import limits
-from locdsl.errors import Place, input_error, suggestion
-from locdsl.game.model import Game
-from locdsl.language.building.assembly import assemble
+from locdsl.errors import Diagnostic, Place, input_error, suggestion
+from locdsl.game.model import Competition, Expectation, Firm, Game, Sites
+from locdsl.language.building.assembly import MarketColumns, assemble
 from locdsl.language.building.boundedness import check_bounded
 from locdsl.language.building.claims import expectations
 from locdsl.language.building.curve import check_arguments
-from locdsl.language.building.demand import build_curves
-from locdsl.language.building.firms import build_firm, lines_of
+from locdsl.language.building.demand import MatchedDemand, build_curves
+from locdsl.language.building.firms import FirmPlan, build_firm
+from locdsl.language.building.options import BuildOptions
+from locdsl.language.building.owners import Owner, check_block, declared_owners
+from locdsl.language.building.ownership import Ownership
 from locdsl.language.building.profile import SiteIndex, partial_profile
 from locdsl.language.building.rules import check_demand_suits, competition_rule, leader_name, leader_position
+from locdsl.language.building.scenario_params import apply_settings
 from locdsl.language.data.blocks import check_size
 from locdsl.language.data.loader import Loader
 from locdsl.language.data.store import Store
 from locdsl.language.error_list import ErrorList
-from locdsl.language.expressions.params import evaluate_params, recorded
+from locdsl.language.expressions.params import recorded
 from locdsl.language.expressions.rows import Rows
-from locdsl.language.expressions.scope import Scope
 from locdsl.language.parsing.outline import Outline
 from locdsl.wording import code
 
-_ROLES = ("markets", "candidates", "distance")
+TABLE_ROLES = ("markets", "candidates", "distance")
 
 
 class Builder:
-    def __init__(
-        self,
-        file: str,
-        outline: Outline,
-        store: Store,
-        params: Mapping[str, object],
-        tables: Mapping[str, object],
-    ) -> None:
-        self._errors = ErrorList()
-        self._place, self._store, self._given = Place(file), store, tables
-        self._outline = outline
-        outline.check(file, "markets" in tables, self._errors)
-        self._scope = Scope(evaluate_params(outline.params, params, file, self._errors), [])
-        for role in tables:
-            if role not in _ROLES:
-                self._errors.add(
-                    f"no table {code(str(role))} can be given", suggestion(str(role), _ROLES), None
-                )
+    """One build. `markets`, `sites` and `declared` hold what was found, even if the build then failed."""
 
-    def game(self, every_claim: bool) -> Game:
-        outline, errors, scope = self._outline, self._errors, self._scope
-        loader = Loader(outline, self._store, self._given, scope, self._place)
-        markets = errors.attempt(loader.markets)
-        sites = errors.attempt(loader.sites, markets)
+    def __init__(self, file: str, outline: Outline, store: Store, options: BuildOptions) -> None:
+        self.markets: Rows | None = None
+        self.sites: Rows | None = None
+        self.declared: Mapping[str, Owner] = {}
+        self._outline, self._options, self._place = outline, options, Place(file)
+        self._errors = errors = ErrorList()
+        self._scenario = None if options.scenario is None else outline.scenarios[options.scenario]
+        outline.check(file, "markets" in options.tables, errors)
+        self._scope, self._steps = apply_settings(
+            self._scenario, outline.params, options.params, file, errors
+        )
+        self._loader = Loader(outline, store, options.tables, self._scope, self._place)
+        for role in map(str, options.tables):
+            if role not in TABLE_ROLES:
+                errors.add(f"there is no table {code(role)} to replace", suggestion(role, TABLE_ROLES), None)
+
+    def game(self) -> Game:
+        outline, errors, scope, loader = self._outline, self._errors, self._scope, self._loader
+        markets = self.markets = errors.attempt(loader.markets)
+        sites = self.sites = errors.attempt(loader.sites, markets)
         links = errors.attempt(loader.links)
         rule = errors.attempt(competition_rule, outline.competition, scope)
-        curves = None
-        if markets is None:
-            for demand in outline.demands:
-                errors.attempt(check_arguments, demand)
-        elif outline.demands:
-            curves = errors.attempt(build_curves, outline.demands, markets, scope)
-        if rule and curves and markets and not errors.passes(check_demand_suits, rule, curves, markets):
-            curves = None
-        if markets is None or sites is None or not errors.attempt(self._fits, markets, sites):
-            for firm in outline.firms.values():
-                errors.attempt(lines_of, firm)
+        curves = errors.attempt(self._curves, markets, rule)
+        if markets is None or sites is None or not errors.passes(self._check_size, markets, sites):
+            for block in () if outline.firm_group else outline.firms.values():
+                errors.attempt(check_block, block)
             raise errors.error()
 
         distances = errors.attempt(loader.distances, markets, sites, links)
         index = SiteIndex(sites.ids, sites.labels, scope.params)
+        if (ownership := errors.attempt(self._ownership, markets, sites, index)) is None:
+            raise errors.error()
         built = {
-            name: errors.attempt(build_firm, firm, markets, sites, index, scope)
-            for name, firm in outline.firms.items()
+            name: errors.attempt(build_firm, owner, markets, sites, scope)
+            for name, owner in ownership.owners.items()
         }
         plans = [plan for plan in built.values() if plan]
         firms = {name: plan.as_firm() if plan else None for name, plan in built.items()}
-        placements = [one for start in outline.starts for one in start.profile.placements]
-        start = errors.attempt(partial_profile, placements, firms, index)
-        claims = errors.attempt(expectations, outline.expects, firms, index, scope, every_claim)
-        leader = None
-        if outline.leader and (name := errors.attempt(leader_name, outline.leader, built, scope)) in {
-            plan.name for plan in plans
-        }:
-            leader = errors.attempt(leader_position, outline.leader, str(name), plans)
+        start = errors.attempt(self._start, firms, index)
+        claims = errors.attempt(self._claims, firms, index)
+        leader = errors.attempt(self._leader, ownership, built)
         if not (outline.distance and distances and curves and rule and len(plans) == len(built) > 0):
             raise errors.error()
-        errors.attempt(check_bounded, plans, curves, distances, scope.between(markets, sites))
+        changed_at = self._scenario.name.place if self._scenario else None
+        errors.attempt(check_bounded, plans, curves, distances, scope.between(markets, sites), changed_at)
         errors.stop_if_any()
 
-        notes = (
-            *markets.notes,
-            *sites.notes,
-            *(links.notes if links else ()),
-            *distances.notes,
-            *scope.notes,
-        )
         return Game(
             assemble(markets, sites, distances, curves.demand, plans),
             outline.distance.metric,
@@ -106,18 +91,73 @@ class Builder:
             start=start or {},
             edges=distances.edges,
             expectations=claims or (),
-            notes=notes,
+            notes=tuple(
+                note for part in (markets, sites, links, distances, scope) if part for note in part.notes
+            ),
             competition=rule,
             leader=leader,
+            scenario=self._options.scenario,
+            market_columns=MarketColumns(markets.table),
         )
 
-    def _fits(self, markets: Rows, sites: Rows) -> bool:
+    def _curves(self, markets: Rows | None, rule: Competition | None) -> MatchedDemand | None:
+        if markets is None or not self._outline.demands:
+            for demand in self._outline.demands:
+                self._errors.attempt(check_arguments, demand)
+            return None
+        curves = build_curves(self._outline.demands, markets, self._scope)
+        if rule:
+            check_demand_suits(rule, curves, markets)
+        return curves
+
+    def _check_size(self, markets: Rows, sites: Rows) -> None:
         statement = next(iter(self._outline.candidates), self._outline.markets)
-        check_size(len(markets), len(sites), statement.place if statement else self._place)
-        firms, places = len(self._outline.firms), max(len(markets), len(sites))
-        if firms * places > limits.FIRM_PLACE_PAIRS:
-            cause = (
-                f"{firms:,} firms × {places:,} places is over the limit of {limits.FIRM_PLACE_PAIRS:,} pairs"
-            )
+        metric = self._outline.distance.metric if self._outline.distance else "euclidean"
+        check_size(len(markets), len(sites), statement.place if statement else self._place, metric)
+        self._check_firm_count(len(self._outline.firms), markets, sites)
+
+    def _check_firm_count(self, firms: int, markets: Rows, sites: Rows) -> None:
+        places, limit = max(len(markets), len(sites)), limits.FIRM_PLACE_PAIRS
+        if firms * places > limit:
+            cause = f"{firms:,} firms × {places:,} places is over the limit of {limit:,} pairs"
             raise input_error(cause, "keep fewer firms, markets or sites", self._place)
-        return True
+
+    def _ownership(self, markets: Rows, sites: Rows, index: SiteIndex) -> Ownership:
+        self.declared = declared_owners(self._outline, sites, index, self._scope, self._errors)
+        self._check_firm_count(len(self.declared), markets, sites)
+        ownership = Ownership(self.declared, index, self._scope.between(markets, sites))
+        # Each line starts from the one before it, so only the first error among them can be trusted.
+        if self._scenario and all(owner.is_valid for owner in self.declared.values()):
+            for step in self._steps:
+                ownership.apply(*step)
+            ownership.sell(self._options.sell, self._options.buyer, self._scenario.name.place)
+        return ownership
+
+    def _start(self, firms: Mapping[str, Firm | None], index: SiteIndex) -> dict[int, Sites]:
+        placements = [one for start in self._outline.starts for one in start.profile.placements]
+        if not self._scenario:
+            return partial_profile(placements, firms, index)
+        start: dict[int, Sites] = {}
+        for placement in placements:
+            unfit = ErrorList()
+            if placement.firm.text in firms or placement.firm.text not in self.declared:
+                start |= unfit.attempt(partial_profile, [placement], firms, index) or {}
+            for error in unfit.error().diagnostics[:1]:
+                cause = f"this `start` does not fit the scenario, so it is not used: {error.cause}"
+                self._scope.notes.append(Diagnostic(cause, place=placement.place, severity="note"))
+        return start
+
+    def _claims(self, firms: Mapping[str, Firm | None], index: SiteIndex) -> tuple[Expectation, ...]:
+        if self._options.sell:
+            return ()
+        claims = (self._scenario or self._outline).expects
+        return expectations(claims, firms, index, self._scope, self._options.unfit_claims)
+
+    def _leader(self, ownership: Ownership, plans: Mapping[str, FirmPlan | None]) -> int | None:
+        if (statement := self._outline.leader) is None:
+            return None
+        named = leader_name(statement, [*self.declared, *plans], self._scope)
+        if (name := ownership.successor(named)) != named:
+            cause = f"the leader {code(named)} is merged into {code(name)}, which leads in its place"
+            self._scope.notes.append(Diagnostic(cause, place=statement.place, severity="note"))
+        return leader_position(statement, name, plans)

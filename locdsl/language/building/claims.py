@@ -20,13 +20,13 @@ def expectations(
     firms: Mapping[str, model.Firm | None],
     index: SiteIndex,
     scope: Scope,
-    every_claim: bool,
+    unfit_claims: str,
 ) -> tuple[model.Expectation, ...]:
     errors = ErrorList()
     found = [errors.attempt(_expectation, claim, firms, index, scope) for claim in claims]
-    if every_claim:
+    if unfit_claims == "refuse":
         errors.stop_if_any()
-    elif unfit := errors.error().diagnostics:
+    elif unfit_claims == "note" and (unfit := errors.error().diagnostics):
         lines = counted(found.count(None), "`expect` line does", "`expect` lines do")
         cause = f"{lines} not fit the params or tables given, and will not be checked: {unfit[0].cause}"
         scope.notes.append(Diagnostic(cause, place=unfit[0].place, severity="note"))
@@ -48,4 +48,4 @@ def _expectation(
                 raise input_error("a claim needs finite numbers", "replace `inf`", claim.place)
             firm = firm_position(claim.firm, firms) if claim.firm else None
             at = whole_profile(claim.profile, firms, index) if claim.profile else None
-            return model.ExpectValue(claim.place, value, within, firm, at)
+            return model.ExpectValue(claim.place, value, within, firm, at, measure=claim.measure)

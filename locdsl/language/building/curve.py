@@ -21,7 +21,6 @@ FAMILIES = {family.name.lower(): family for family in CURVES}
 OBSERVED = ("quantity", "price", "elasticity")
 """The arguments that give a curve by a point on it, in place of its parameters."""
 
-_ANY_SIGN = ("midpoint", "elasticity")
 # Leaves room for sums over markets, and for the squares in the price formulas.
 _LARGEST_REVENUE = 1e300
 
@@ -74,10 +73,11 @@ def fill_curves(statement: syntax.Demand, scope: Scope, markets: Mask, demand: D
     """Writes the statement's curve into `demand`, for these markets."""
     errors = ErrorList()
     family = errors.attempt(check_arguments, statement)
+    signed = ("elasticity", *(CURVES[family].signed if family is not None else Demand._fields))
     found: dict[str, Floats | None] = {}
     for argument in statement.arguments:
         earlier = replace(scope, arguments=dict(found))
-        found[argument.name.text] = errors.attempt(_argument, argument, earlier, markets)
+        found[argument.name.text] = errors.attempt(_argument, argument, earlier, markets, signed)
     if family is None:
         raise errors.error()
     errors.stop_if_any()
@@ -104,10 +104,10 @@ def fill_curves(statement: syntax.Demand, scope: Scope, markets: Mask, demand: D
     refuse(buys & (revenue > _LARGEST_REVENUE), revenue, cause, fix, statement.arguments[-1].value, scope)
 
 
-def _argument(argument: syntax.Argument, scope: Scope, markets: Mask) -> Floats:
+def _argument(argument: syntax.Argument, scope: Scope, markets: Mask, signed: Sequence[str]) -> Floats:
     """The argument's values, which are NaN in the markets of other statements."""
     name, values = argument.name.text, numbers(argument.value, scope, markets) + 0.0
-    if name not in _ANY_SIGN:
+    if name not in signed:
         cause = f"the demand's `{name}` is {{}}, but it cannot be negative"
         fix = "make it 0 or more, or leave the market out with `where`"
         refuse(values < 0, values, cause, fix, argument.value, scope)

@@ -27,6 +27,9 @@ class SiteIndex:
         self._labels, self._params = labels, params
         self._positions = {one: position for position, one in enumerate(ids)}
 
+    def with_params(self, params: Params) -> SiteIndex:
+        return self if params is self._params else SiteIndex(self.ids, self._labels, params)
+
     def positions(self, words: Iterable[syntax.Word]) -> Sites:
         errors, found = ErrorList(), set()
         for word in words:

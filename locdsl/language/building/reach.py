@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.errors import input_error
+from locdsl.errors import InputError, input_error
+from locdsl.game.distances import block as distance_block
 from locdsl.game.model import Floats, Indices, Mask
 from locdsl.language.building.firms import FirmPlan
 from locdsl.language.building.transport import block_frame
@@ -41,9 +42,21 @@ def openable(plan: FirmPlan) -> Mask:
 
 def reach_of(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, zero_matters: bool) -> Reach:
     """`zero_matters` says that a least cost of 0 must be told apart from a positive one."""
+    try:
+        return _reach(plan, distances, scope, asked, zero_matters)
+    except InputError:
+        if plan.facilities or not plan.allowed.any():
+            raise
+    # A firm that opens nothing needs no costs at other sites.
+    plan.allowed = np.zeros_like(plan.allowed)
+    plan.production, plan.opening = plan.production * plan.existing, np.zeros_like(plan.opening)
+    return _reach(plan, distances, scope, asked, zero_matters)
+
+
+def _reach(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, zero_matters: bool) -> Reach:
     count = len(distances.matrix)
     sites = np.concatenate([np.flatnonzero(plan.existing), _cheapest_first(plan)])
-    # Existing sites, then those that can be opened, then those that are too dear.
+    # Existing sites, then those that can be opened, then those that are too expensive.
     fixed, usable = int(plan.existing.sum()), int((plan.existing | openable(plan)).sum())
     may_open_none = plan.at_most or not plan.facilities
     if not len(sites):
@@ -57,7 +70,7 @@ def reach_of(plan: FirmPlan, distances: Distances, scope: Scope, asked: Mask, ze
     new_costs = plan.opening[sites[fixed:]]
 
     def visit(block: slice) -> None:
-        cost = _checked_costs(plan, distances.matrix[block].take(sites, axis=1), block, sites, scope)
+        cost = _checked_costs(plan, distance_block(distances.matrix, block, sites), block, sites, scope)
         reach.least_cost[block] = cost[:, :usable].min(axis=1, initial=np.inf)
         absent = asked[block] & np.isinf(cost[:, :fixed]).all(axis=1)
         if not may_open_none and absent.any():
@@ -93,10 +106,10 @@ def _checked_costs(plan: FirmPlan, distance: Floats, block: slice, sites: Indice
     if cost.min() >= 0:
         return cost
     at = first_position(~(cost >= 0))
-    production, carriage = plan.production[sites[at[1]]], np.broadcast_to(transport, cost.shape)[at]
+    production, freight = plan.production[sites[at[1]]], np.broadcast_to(transport, cost.shape)[at]
     cause = (
         f"the delivered cost of firm {code(plan.name)} is negative{describe_position(scope, frame, at)}: "
-        f"production {figure(production)} plus transport {figure(carriage)}"
+        f"production {figure(production)} plus transport {figure(freight)}"
     )
-    place = plan.places["production" if production < 0 else "transport"]
+    place = plan.place_of("production" if production < 0 else "transport")
     raise input_error(cause, "make production plus transport 0 or more everywhere", place)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 
 from locdsl.errors import input_error, suggestion
 from locdsl.game.competition import RULES
@@ -11,9 +11,9 @@ from locdsl.language.building.curve import has_max_price
 from locdsl.language.building.demand import MatchedDemand, describe_markets
 from locdsl.language.building.firms import FirmPlan
 from locdsl.language.error_list import ErrorList
+from locdsl.language.expressions.params import name_or_param
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
-from locdsl.language.ids import as_typed
 from locdsl.language.parsing import syntax
 from locdsl.wording import code, listed
 
@@ -24,7 +24,7 @@ _TEXTBOOK_NAMES = {"bertrand": Competition.PRICE, "cournot": Competition.QUANTIT
 def competition_rule(statement: syntax.Competition | None, scope: Scope) -> Competition:
     if statement is None:
         return Competition.PRICE
-    name, origin = _name_or_param(statement.rule, RULE_NAMES, scope)
+    name, origin = _name_and_origin(statement.rule, RULE_NAMES, scope)
     if name in RULE_NAMES:
         return RULE_NAMES[name]
     if rule := _TEXTBOOK_NAMES.get(name.casefold()):
@@ -50,16 +50,16 @@ def check_demand_suits(rule: Competition, curves: MatchedDemand, markets: Rows) 
 
 
 def leader_name(statement: syntax.Leader, firms: Collection[str], scope: Scope) -> str:
-    name, origin = _name_or_param(statement.firm, firms, scope)
+    name, origin = _name_and_origin(statement.firm, firms, scope)
     if name not in firms:
         cause = f"there is no firm {code(name)}{origin}"
-        raise input_error(cause, suggestion(name, firms), statement.firm.place)
+        raise input_error(cause, suggestion(name, dict.fromkeys(firms)), statement.firm.place)
     return name
 
 
-def leader_position(statement: syntax.Leader, name: str, plans: Sequence[FirmPlan]) -> int:
+def leader_position(statement: syntax.Leader, name: str, plans: Mapping[str, FirmPlan | None]) -> int:
     """Several followers would play a game among themselves, which may have many equilibria or none."""
-    followers = [code(plan.name) for plan in plans if plan.facilities and plan.name != name]
+    followers = [code(plan.name) for plan in plans.values() if plan and plan.facilities and plan.name != name]
     if len(followers) > 1:
         cause = (
             f"a leader can have only one follower that opens sites, but {listed(followers)} can open sites; "
@@ -67,11 +67,10 @@ def leader_position(statement: syntax.Leader, name: str, plans: Sequence[FirmPla
         )
         fix = "give all but one of them `facilities 0` and `existing` sites, or remove the `leader` statement"
         raise input_error(cause, fix, statement.place)
-    return [plan.name for plan in plans].index(name)
+    return list(plans).index(name)
 
 
-def _name_or_param(word: syntax.Word, known: Collection[str], scope: Scope) -> tuple[str, str]:
-    """A bare word that is not a known name may be a param that holds one. If so, a phrase says that."""
-    if word.text in known or word.quoted or word.text not in scope.params:
-        return word.text, ""
-    return as_typed(scope.param(word.text)), f", which is the value of param {code(word.text)}"
+def _name_and_origin(word: syntax.Word, known: Collection[str], scope: Scope) -> tuple[str, str]:
+    """The name that a word stands for, and a phrase to add to it if it came from a param."""
+    name = name_or_param(word, known, scope.params)
+    return name, "" if name == word.text else f", which is the value of param {code(word.text)}"

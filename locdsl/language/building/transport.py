@@ -69,6 +69,8 @@ def _spelling(term: terms.Term) -> tuple[str, int]:
     match term:
         case terms.Constant(value=value):
             return _literal(value), _RANKS["negative"] if _literal(value)[0] == "-" else _ATOM
+        case terms.Deferred(compute=compute):
+            return _spelling(terms.Constant(compute()))
         case terms.Distance():
             return "distance", _ATOM
         case terms.Column(owner=owner, name=name):
@@ -90,7 +92,6 @@ def _spelling(term: terms.Term) -> tuple[str, int]:
             parts = [_operand(operand, rank) for operand in operands]
             rest = "".join(f" {function} {part}" for function, part in zip(functions, parts[1:], strict=True))
             return parts[0] + rest, rank
-    raise TypeError(f"a transport rule cannot hold {term}")
 
 
 def _operand(term: terms.Term, outer: int) -> str:

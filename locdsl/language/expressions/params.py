@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
@@ -17,7 +17,7 @@ from locdsl.language.expressions.binding import Binder, Kind
 from locdsl.language.expressions.evaluation import value
 from locdsl.language.expressions.scope import Params, Scope
 from locdsl.language.ids import as_number, as_typed
-from locdsl.language.parsing.syntax import Param, names_in
+from locdsl.language.parsing.syntax import Param, Word, names_in
 from locdsl.tables.cells import tidy
 from locdsl.wording import code
 
@@ -55,6 +55,13 @@ def declared_param(declared: Mapping[str, Param], name: str, place: Place) -> Pa
         fix = suggestion(name, declared) if declared else f"declare it, as in `param {name} = 1`"
         raise input_error(f"cannot set {code(name)}: the model has no such param", fix, place)
     return declared[name]
+
+
+def name_or_param(word: Word, known: Collection[str], params: Params) -> str:
+    """A bare word that is not a known name may be a param that holds one."""
+    if word.text in known or word.quoted or word.text not in params:
+        return word.text
+    return as_typed(Scope(params, []).param(word.text))
 
 
 def numeric_params(declared: Mapping[str, Param]) -> frozenset[str]:

@@ -41,16 +41,20 @@ class Outline:
         self.competition = only(syntax.Competition, "competition")
         self.leader = only(syntax.Leader, "leader")
         self.firms = once(((one.name.text, one) for one in every(syntax.Firm)), "firm", errors)
+        self.firm_group = only(syntax.FirmGroup, "firms")
+        self.scenarios = once(((one.name.text, one) for one in every(syntax.Scenario)), "scenario", errors)
         self.starts = every(syntax.Start)
         self.expects = [statement for statement in statements if isinstance(statement, syntax.Expect)]
+        if blank := self.scenarios.get(""):
+            errors.add("a scenario's name cannot be blank", "give it a name", blank.name.place)
         if len(self.firms) > limits.FIRMS:
             cause = f"the model has {len(self.firms):,} firms, over the limit of {limits.FIRMS:,}"
-            fix = "join the firms that do not move into one, with `existing`"
+            fix = "combine the firms that do not move into one firm with many `existing` sites"
             raise input_error(cause, fix, list(self.firms.values())[limits.FIRMS].place)
 
     def check(self, file: str, has_markets: bool, errors: ErrorList) -> None:
         errors.attempt(self._repeats.stop_if_any)
-        present = (self.markets or has_markets, self.distance, self.demands, self.firms)
+        present = (self.markets or has_markets, self.distance, self.demands, self.firms or self.firm_group)
         for (keyword, example), found in zip(_EXAMPLES.items(), present, strict=True):
             if not found:
                 errors.add(

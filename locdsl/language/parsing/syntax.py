@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from locdsl.errors import Place
 
@@ -216,12 +217,23 @@ class Setting(Node):
 
 @dataclass(frozen=True)
 class Existing(Node):
-    sites: Items
+    """A list of ids, or the condition after `where`."""
+
+    sites: Items | Expression
+    name: ClassVar[str] = "existing"
 
 
 @dataclass(frozen=True)
 class Firm(Node):
     name: Word
+    settings: tuple[Setting | Existing, ...]
+
+
+@dataclass(frozen=True)
+class FirmGroup(Node):
+    """`firms from candidates by COLUMN`."""
+
+    column: Word
     settings: tuple[Setting | Existing, ...]
 
 
@@ -254,6 +266,9 @@ class ExpectEquilibrium(Node):
 
 @dataclass(frozen=True)
 class ExpectValue(Node):
+    """With no profile, the claim is about the least value of any profile."""
+
+    measure: str
     firm: Word | None
     value: Expression
     within: Expression | None
@@ -261,7 +276,55 @@ class ExpectValue(Node):
 
 
 Expect = ExpectEquilibria | ExpectEquilibrium | ExpectValue
-Statement = Param | Markets | Candidates | Distance | Demand | Competition | Firm | Leader | Start | Expect
+
+
+@dataclass(frozen=True)
+class Set(Node):
+    name: Word
+    value: Expression
+
+
+@dataclass(frozen=True)
+class Merge(Node):
+    firms: tuple[Word, ...]
+
+
+@dataclass(frozen=True)
+class Transfer(Node):
+    sites: Items
+    seller: Word | None
+    buyer: Word
+
+
+@dataclass(frozen=True)
+class Close(Node):
+    sites: Items
+
+
+Change = Set | Merge | Transfer | Close
+
+
+@dataclass(frozen=True)
+class Scenario(Node):
+    name: Word
+    changes: tuple[Change, ...]
+    expects: tuple[Expect, ...]
+
+
+Statement = (
+    Param
+    | Markets
+    | Candidates
+    | Distance
+    | Demand
+    | Competition
+    | Firm
+    | FirmGroup
+    | Leader
+    | Start
+    | Scenario
+    | Expect
+)
 
 
 def walk(root: Node) -> Iterator[Node]:

@@ -21,11 +21,13 @@ STATEMENTS = (
     "demand",
     "competition",
     "firm",
+    "firms",
+    "scenario",
     "leader",
     "start",
     "expect",
 )
-FIRM_LINES = ("facilities", "production", "transport", "sites", "existing", "opening", "budget")
+FIRM_LINES = ("facilities", "production", "transport", "sites", "existing", "opening", "budget", "capacity")
 
 _OPERATORS = {"PLUS", "MINUS", "STAR", "SLASH", "CIRCUMFLEX", "COMPARE", "AND", "OR", "IN", "DOT"}
 _SIGNS = {"LPAR": "(", "RPAR": ")", "LSQB": "[", "RSQB": "]", "LBRACE": "{", "RBRACE": "}"}

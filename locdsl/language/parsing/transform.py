@@ -39,7 +39,7 @@ class ToSyntax:
     def name(self, place: Place, token: Token) -> s.Word:
         return s.Word(place, tidy(unquoted(str(token))), quoted=token[0] in '"`')
 
-    column = firm_name = item = metric = name
+    column = firm_name = item = metric = measure = name
 
     def param(self, place: Place, name: s.Word, value: s.Expression) -> s.Param:
         return s.Param(place, name, value)
@@ -134,6 +134,9 @@ class ToSyntax:
     def firm(self, place: Place, name: s.Word, *settings: s.Setting | s.Existing) -> s.Firm:
         return s.Firm(place, name, settings)
 
+    def firm_group(self, place: Place, column: s.Word, *settings: s.Setting | s.Existing) -> s.FirmGroup:
+        return s.FirmGroup(place, column, settings)
+
     def setting(self, place: Place, name: Token, value: s.Expression) -> s.Setting:
         return s.Setting(place, str(name), value)
 
@@ -143,8 +146,24 @@ class ToSyntax:
     def sites(self, place: Place, condition: s.Expression) -> s.Setting:
         return s.Setting(place, "sites", condition)
 
-    def existing(self, place: Place, sites: s.Items) -> s.Existing:
+    def existing(self, place: Place, sites: s.Items | s.Expression) -> s.Existing:
         return s.Existing(place, sites)
+
+    def scenario(self, place: Place, name: s.Word, *lines: s.Change | s.Expect) -> s.Scenario:
+        changes = tuple(line for line in lines if isinstance(line, s.Change))
+        return s.Scenario(place, name, changes, tuple(line for line in lines if isinstance(line, s.Expect)))
+
+    def set(self, place: Place, name: s.Word, value: s.Expression) -> s.Set:
+        return s.Set(place, name, value)
+
+    def merge(self, place: Place, *firms: s.Word) -> s.Merge:
+        return s.Merge(place, firms)
+
+    def transfer(self, place: Place, sites: s.Items, seller: s.Word | None, buyer: s.Word) -> s.Transfer:
+        return s.Transfer(place, sites, seller, buyer)
+
+    def close(self, place: Place, sites: s.Items) -> s.Close:
+        return s.Close(place, sites)
 
     def start_at(self, place: Place, profile: s.Profile) -> s.Start:
         return s.Start(place, profile)
@@ -168,16 +187,27 @@ class ToSyntax:
         return s.ExpectEquilibrium(place, profile, holds=False)
 
     def expect_profit(
-        self, place: Place, firm: s.Word, value: s.Expression, within: s.Expression | None, at: s.Profile
+        self,
+        place: Place,
+        firm: s.Word,
+        value: s.Expression,
+        within: s.Expression | None,
+        at: s.Profile | None,
     ) -> s.ExpectValue:
-        return s.ExpectValue(place, firm, value, within, at)
+        return s.ExpectValue(place, "profit", firm, value, within, at or s.Profile(place, ()))
 
-    def expect_cost(
-        self, place: Place, value: s.Expression, within: s.Expression | None, at: s.Profile | None = None
+    def expect_total(
+        self,
+        place: Place,
+        what: s.Word,
+        value: s.Expression,
+        within: s.Expression | None,
+        at: s.Profile | None,
     ) -> s.ExpectValue:
-        return s.ExpectValue(place, None, value, within, at)
+        return s.ExpectValue(place, what.text, None, value, within, at or s.Profile(place, ()))
 
-    expect_least = expect_cost
+    def expect_least(self, place: Place, value: s.Expression, within: s.Expression | None) -> s.ExpectValue:
+        return s.ExpectValue(place, "social_cost", None, value, within, None)
 
     def sum(self, place: Place, *parts: Any) -> s.Chain:
         return s.Chain(place, parts[::2], tuple(map(str, parts[1::2])))
