@@ -1,9 +1,30 @@
 """`locdsl solve`."""
 
+from typing import Annotated
+
+import typer
+
 from locdsl.cli import options
 from locdsl.cli.answering import deliver, prepare
 from locdsl.cli.console import progress
 from locdsl.cli.exits import ExitCode
+
+Starts = Annotated[
+    int | None,
+    typer.Option(
+        "--starts",
+        metavar="N",
+        help="How many further starts look for other equilibria; 0 for none.  [default: up to 50]",
+    ),
+]
+Select = Annotated[
+    str | None,
+    typer.Option(
+        "--select",
+        metavar="welfare|profit:FIRM",
+        help="Report the best of the equilibria found, in place of the first.",
+    ),
+]
 
 
 def solve(
@@ -13,13 +34,15 @@ def solve(
     as_json: options.AsJson = False,
     pure: options.Pure = False,
     every: options.All = False,
+    starts: Starts = None,
+    select: Select = None,
     method: options.Method = "auto",
     engine: options.Engine = "auto",
     seed: options.Seed = 0,
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = None,
 ) -> ExitCode:
-    """Find a Nash equilibrium."""
+    """Find a Nash equilibrium, and look for others."""
     game = prepare(model, settings, outputs or [])
 
     from locdsl.api import solving
@@ -32,6 +55,8 @@ def solve(
             engine=engine,
             pure=pure,
             all=every,
+            starts=starts,
+            select=select,
             seed=seed,
             tolerance=tolerance,
             time_limit=time_limit,

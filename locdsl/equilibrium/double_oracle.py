@@ -1,12 +1,31 @@
-"""A mixed equilibrium of two firms: solve the game among the choices seen so far, add better ones, repeat."""
+"""A mixed equilibrium of any number of firms, by the double oracle method.
+
+A firm can have 1e30 choices, but an equilibrium needs few of them. So the method solves the game in which
+each firm is restricted to the choices seen so far, adds each firm's better response to that solution, and
+repeats (McMahan, Gordon and Blum, ICML 2003; for integer programming games, Carvalho, Lodi and Pedroso,
+European Journal of Operational Research 303, 2022). It ends only when exact best responses find no gain, so
+the answer does not depend on how the restricted games were solved.
+
+A restricted game in which at most two firms have a choice is solved exactly, in `bimatrix.py`. With more, it
+is solved in `logit.py`.
+"""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cache
+
+import numpy as np
 
 from locdsl.equilibrium.bimatrix import mixed_equilibrium
+from locdsl.equilibrium.logit import logit_equilibrium
+from locdsl.equilibrium.procedure import moved, movers
+from locdsl.equilibrium.restricted_game import RestrictedGame
 from locdsl.game.model import Mix, MixedProfile, Profile, Sites, as_mixed
 from locdsl.response.clock import SolverError
 from locdsl.response.responder import Responder
+from locdsl.wording import listed
+
+_PRIORS = 8
 
 
 def double_oracle(
@@ -16,58 +35,91 @@ def double_oracle(
     pure_tolerance: float,
     progress: Callable[[str], None],
 ) -> MixedProfile:
-    game = _RestrictedGame(responder)
-    for profile in seen:
-        for firm, sites in enumerate(profile):
-            game.add(firm, sites)
+    """An equilibrium, starting from the choices in `seen`. If nobody mixes, it meets `pure_tolerance`."""
+    pool, firms = _ChoicePool(responder, seen), movers(responder.game)
     while True:
-        mixes = game.equilibrium()
-        progress(f"mixing among {len(game.choices[0])} and {len(game.choices[1])} choices")
-        is_pure = all(len(mix) == 1 for mix in mixes)
+        counts = listed(str(len(pool.choices[firm])) for firm in firms)
+        progress(f"looking for a mixed equilibrium among {counts} choices")
+        mixes = pool.equilibrium(tolerance / 10, pure_tolerance / 10)
+        required = pure_tolerance if all(len(mix) == 1 for mix in mixes) else tolerance
         for respond in (responder.local_regret, responder.regret):
-            regrets = [respond(firm, mixes, pure_tolerance if is_pure else tolerance) for firm in (0, 1)]
-            better = {firm: regret.best.sites for firm, regret in enumerate(regrets) if not regret.is_content}
+            regrets = {firm: respond(firm, mixes, required) for firm in firms}
+            better = {firm: regret.best.sites for firm, regret in regrets.items() if not regret.is_content}
             if better:
                 break
         else:
             return mixes
-        if all(sites in game.choices[firm] for firm, sites in better.items()):
-            raise SolverError("Rounding its probabilities takes the mix outside the tolerance")
+        if all(sites in pool.choices[firm] for firm, sites in better.items()):
+            raise SolverError("Rounding errors kept the mixed equilibrium outside the tolerance")
         for firm, sites in better.items():
-            game.add(firm, sites)
+            pool.add(firm, sites)
 
 
-class _RestrictedGame:
-    def __init__(self, responder: Responder) -> None:
+class _ChoicePool:
+    """The choices seen so far, and the equilibria of the game among them."""
+
+    def __init__(self, responder: Responder, seen: Sequence[Profile]) -> None:
         self._responder = responder
-        self.choices: tuple[list[Sites], list[Sites]] = ([], [])
-        # Each firm's exact profits, by its own choice and then its rival's.
-        self._profits: tuple[list[list[Fraction]], list[list[Fraction]]] = ([], [])
-        self._newest = (0, 0)
+        self.choices = [list(dict.fromkeys(own)) for own in zip(*seen, strict=True)]
+        self._newest = 0
+        self._latest = as_mixed(seen[0])
+        self._exact_profit = cache(self._profit)
 
     def add(self, firm: int, sites: Sites) -> None:
-        if sites in self.choices[firm]:
-            return
-        self._newest = (firm, len(self.choices[firm]))
-        self.choices[firm].append(sites)
-        self._profits[firm].append([self._profit(firm, sites, rival) for rival in self.choices[1 - firm]])
-        for row, rival in zip(self._profits[1 - firm], self.choices[1 - firm], strict=True):
-            row.append(self._profit(1 - firm, rival, sites))
+        if sites not in self.choices[firm]:
+            self.choices[firm].append(sites)
+            self._newest = firm
 
-    def equilibrium(self) -> MixedProfile:
-        firm, position = self._newest
-        by_first_firm = list(zip(*self._profits[1], strict=True))
-        dropped = position + firm * len(self.choices[0])
-        mixes = mixed_equilibrium(self._profits[0], by_first_firm, dropped, self._responder.clock.check)
-        return tuple(map(_likeliest_first, self.choices, mixes))
+    def equilibrium(self, tolerance: float, pure_tolerance: float) -> MixedProfile:
+        choosing = [firm for firm, own in enumerate(self.choices) if len(own) > 1]
+        if len(choosing) > 2:
+            self._latest = self._by_logit_tracing(tolerance, pure_tolerance)
+        elif choosing:
+            self._latest = self._by_pivoting(choosing[0], choosing[-1])
+        return self._latest
 
-    def _profit(self, firm: int, own: Sites, rival: Sites) -> Fraction:
+    def _by_pivoting(self, first: int, second: int) -> MixedProfile:
+        base, rows, columns = tuple(own[0] for own in self.choices), self.choices[first], self.choices[second]
+        if first == second:
+            profiles = (moved(base, first, sites) for sites in rows)
+            return as_mixed(max(profiles, key=lambda profile: self._exact_profit(first, profile)))
+        cells = [[moved(moved(base, first, row), second, column) for column in columns] for row in rows]
+        row_payoffs, column_payoffs = (
+            [[self._exact_profit(firm, profile) for profile in row] for row in cells]
+            for firm in (first, second)
+        )
+        newest = len(rows) - 1 + len(columns) * (self._newest == second)
+        by_row, by_column = mixed_equilibrium(
+            row_payoffs, column_payoffs, newest, self._responder.clock.check
+        )
+        mixes = list(as_mixed(base))
+        mixes[first], mixes[second] = _mix(rows, by_row), _mix(columns, by_column)
+        return tuple(mixes)
+
+    def _by_logit_tracing(self, tolerance: float, pure_tolerance: float) -> MixedProfile:
+        game = RestrictedGame(self._responder.payoffs, self.choices)
+        # A prior near the last equilibrium leads to a similar one, which needs few new choices.
+        chances = zip(map(dict, self._latest), self.choices, strict=True)
+        prior = np.array([chance.get(sites, 0.0) + 0.02 for chance, own in chances for sites in own])
+        for attempt in range(_PRIORS):
+            probability = logit_equilibrium(
+                game, prior, tolerance, pure_tolerance, self._responder.clock.check
+            )
+            if probability is not None:
+                return tuple(
+                    _mix(own, probability[span].tolist())
+                    for own, span in zip(self.choices, game.spans, strict=True)
+                )
+            prior = np.random.default_rng(attempt).uniform(0.02, 1, len(prior))
+        raise SolverError("Logit tracing did not reach a mixed equilibrium")
+
+    def _profit(self, firm: int, profile: Profile) -> Fraction:
         payoffs = self._responder.payoffs
-        rivals = payoffs.rivals(firm, as_mixed((rival, own) if firm else (own, rival)))
-        earned = payoffs.earnings(firm, own, rivals)
+        earned = payoffs.earnings(firm, profile[firm], payoffs.rivals(firm, as_mixed(profile)))
         return Fraction(earned.operating) - sum(map(Fraction, earned.opening))
 
 
-def _likeliest_first(choices: Sequence[Sites], probabilities: Sequence[Fraction]) -> Mix:
+def _mix(choices: Sequence[Sites], probabilities: Sequence[Fraction | float]) -> Mix:
+    """The choices that are played, likeliest first."""
     plays = zip(choices, map(float, probabilities), strict=True)
     return tuple(sorted((play for play in plays if play[1]), key=lambda play: -play[1]))

@@ -1,11 +1,18 @@
-"""The best-response procedure: firms take turns until none moves, or a profile comes round again."""
+"""The best-response procedure: firms take turns until none moves, or until a profile repeats.
 
+The problem is to find a pure Nash equilibrium. A round in which no firm moves proves one, and a repeated
+profile proves that this start never reaches one. Source: Pelegrín, Fernández and García, "On the existence
+and computation of Nash equilibrium in network competitive location under delivered pricing and price
+sensitive demand".
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from locdsl.game.choices import first_affordable
+from locdsl.game.choices import count_choices, first_affordable
 from locdsl.game.model import Game, MixedProfile, Profile, Sites, as_mixed
-from locdsl.response.responder import Regret
+from locdsl.response.responder import Regret, Responder
 
 Respond = Callable[[int, MixedProfile], Regret]
 
@@ -19,7 +26,18 @@ def first_profile(game: Game) -> Profile:
 
 
 def moved(profile: Profile, firm: int, sites: Sites) -> Profile:
+    """The profile in which one firm has changed to `sites`."""
     return (*profile[:firm], sites, *profile[firm + 1 :])
+
+
+def movers(game: Game) -> list[int]:
+    """The firms that have more than one choice."""
+    return [index for index, firm in enumerate(game.firms) if count_choices(firm) > 1]
+
+
+def all_regrets(responder: Responder, profile: MixedProfile, tolerance: float) -> list[Regret]:
+    """Each firm's exact regret."""
+    return [responder.regret(firm, profile, tolerance) for firm in range(len(profile))]
 
 
 @dataclass
@@ -36,9 +54,8 @@ class Procedure:
     def rounds(self) -> int:
         return max(0, len(self.by_round) - 1)
 
-    def run(
-        self, respond: Respond, order: Sequence[int] = (), most_rounds: float = float("inf")
-    ) -> "Procedure":
+    def run(self, respond: Respond, order: Sequence[int] = (), most_rounds: float = math.inf) -> "Procedure":
+        """Let the firms move in `order`, which by default is the order in which they were declared."""
         self.by_round = [self.profile]
         moves: dict[tuple[int, Profile], int] = {}
         while self.rounds < most_rounds and not (self.is_settled or self.cycle):

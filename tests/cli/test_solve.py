@@ -106,12 +106,11 @@ def test_a_cycle_is_undecided(solve):
     assert re.search(r"Step +Firm A +Firm B\n-+\n +1 +\w+ +\w+\n", outcome.stdout)
 
 
-def test_with_three_firms_the_least_regret_is_shown_as_no_equilibrium(solve):
-    outcome = solve(LINE + "firm Idle { facilities 1 production 100 }")
-    assert outcome.code == 3
-    assert "least regret, which is no equilibrium" in outcome.stdout
+def test_three_firms_get_a_mixed_equilibrium_and_a_pure_plan(solve):
+    outcome = solve(LINE + "firm Idle { facilities 1 production 100 }", "--json")
+    assert (outcome.code, outcome.json["status"]) == (0, "mixed")
     # By LINE_PAYOFFS the closest is Right against Centre, where 84 could be 85.75.
-    assert re.search(r"[AB] 1.75 85.75 close Right and open Left", flat(outcome.stdout))
+    assert outcome.json["nearest_pure"]["relative_regret"] == pytest.approx(1.75 / 85.75)
 
 
 def test_all_ranks_the_equilibria_and_says_who_prefers_which(solve):

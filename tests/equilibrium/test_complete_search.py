@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locdsl
-from locdsl.equilibrium import search
+from locdsl.equilibrium import complete, survey
 from locdsl.equilibrium.master import solve_master
 from locdsl.equilibrium.scan import scan
 from locdsl.response.clock import Clock
@@ -52,25 +52,26 @@ def test_the_master_milp_equals_brute_force():
         assert sorted(found) == sorted(expected)
 
 
-@pytest.mark.parametrize("most_cases", [search.MOST_CASES, 0], ids=["scan", "master"])
+@pytest.mark.parametrize("most_profiles", [complete.MOST_PROFILES, 0], ids=["scan", "master"])
 @pytest.mark.parametrize("name", ["no-pure-linear", "no-pure-quadratic"])
-def test_absence_is_proved(name, most_cases, monkeypatch):
-    monkeypatch.setattr(search, "MOST_CASES", most_cases)
-    monkeypatch.setattr(search, "QUICK_CASES", 0)
+def test_absence_is_proved(name, most_profiles, monkeypatch):
+    monkeypatch.setattr(complete, "MOST_PROFILES", most_profiles)
+    monkeypatch.setattr(complete, "QUICK_PROFILES", 0)
     result = locdsl.solve(locdsl.load(MODELS / "counterexamples" / f"{name}.loc"), pure=True)
     assert (result.status, result.pure_exists, result.equilibria) == ("none", False, ())
 
 
 def test_a_game_beyond_both_searches_is_undecided_and_not_none(monkeypatch):
-    for limit in ("MOST_CASES", "QUICK_CASES", "MOST_MASTER_TERMS"):
-        monkeypatch.setattr(search, limit, 0)
+    for limit in ("MOST_PROFILES", "QUICK_PROFILES", "MOST_MASTER_TERMS"):
+        monkeypatch.setattr(complete, limit, 0)
     result = locdsl.solve(locdsl.load(MODELS / "counterexamples" / "no-pure-linear.loc"), pure=True)
     assert (result.status, result.pure_exists, result.complete) == ("undecided", None, False)
 
 
 @pytest.mark.parametrize(("most_listed", "is_complete"), [(8, False), (9, True)])
 def test_a_list_of_ties_is_capped(most_listed, is_complete, monkeypatch):
-    monkeypatch.setattr(search, "MOST_LISTED", most_listed)
+    for module in (complete, survey):
+        monkeypatch.setattr(module, "MOST_LISTED", most_listed)
     game = locdsl.loads("""markets { id, x \n a, 0 \n b, 0 \n c, 0 } distance euclidean(x)
         demand linear(alpha = 1, beta = 1) firm A { facilities 1 } firm B { facilities 1 }""")
     result = locdsl.solve(game, all=True)

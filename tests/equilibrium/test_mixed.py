@@ -1,5 +1,4 @@
 from fractions import Fraction
-from itertools import product
 from random import Random
 
 import pytest
@@ -7,11 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locdsl
-from locdsl.equilibrium import search
+from locdsl.equilibrium import complete
 from locdsl.equilibrium.bimatrix import mixed_equilibrium
 from locdsl.equilibrium.double_oracle import double_oracle
 from locdsl.equilibrium.procedure import first_profile
-from locdsl.game.model import as_mixed
 from locdsl.response.clock import Clock
 from locdsl.response.responder import Responder
 from tests.brute_force import BruteForce
@@ -65,21 +63,8 @@ def test_the_double_oracle_ends_at_an_equilibrium(engine, seed):
     assert max(BruteForce(game).shortfall(firm, mixes) for firm in (0, 1)) <= 1e-6
 
 
-@pytest.mark.parametrize("limit", ["QUICK_CASES", "QUICK_STEPS"])
+@pytest.mark.parametrize("limit", ["QUICK_PROFILES", "QUICK_STEPS"])
 def test_a_pure_equilibrium_that_was_only_not_found_is_not_ruled_out(limit, monkeypatch):
-    monkeypatch.setattr(search, limit, 2)
+    monkeypatch.setattr(complete, limit, 2)
     result = locdsl.solve(locdsl.load(NO_PURE))
     assert (result.status, result.pure_exists) == ("mixed", None)
-
-
-def test_three_firms_get_the_profile_of_least_regret():
-    game = locdsl.loads(NO_PURE.read_text().split("expect")[0] + "firm C { facilities 1 production 100 }")
-    result, truth = locdsl.solve(game), BruteForce(game)
-    assert (result.status, result.pure_exists, result.equilibria) == ("undecided", False, ())
-
-    def regret(firm, profile):
-        best = max(truth.expected(firm, sites, as_mixed(profile))[1] for sites in truth.choices[firm])
-        return best - truth.earnings(firm, profile)[1]
-
-    least = min(max(regret(firm, profile) for firm in range(3)) for profile in product(*truth.choices))
-    assert max(firm.regret for firm in result.least_regret.firms.values()) == pytest.approx(least)

@@ -1,14 +1,15 @@
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 from random import Random
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locdsl
 from locdsl.equilibrium.procedure import first_profile
-from locdsl.equilibrium.restarts import restarts
+from locdsl.equilibrium.restarts import Restarter, restart_near
 from locdsl.response.clock import Clock
 from locdsl.response.responder import Responder
 from tests.brute_force import BruteForce
@@ -68,8 +69,9 @@ def test_the_same_seed_gives_the_same_answer():
 @given(seeds)
 def test_a_settled_restart_is_an_equilibrium(seed):
     game = random_game(Random(seed), sites=7, markets=10, facilities=(2, 2))
-    runs = restarts(Responder(game, "lagrangian", Clock()), [first_profile(game)], 1e-9, [seed])
-    assert {run.profile for run in islice(runs, 4) if run.is_settled} <= BruteForce(game).equilibria()
+    restarter, random = Restarter(Responder(game, "lagrangian", Clock()), 1e-9), np.random.default_rng(seed)
+    runs = [restarter.run(restart_near(game, [first_profile(game)], random)) for _ in range(4)]
+    assert {run.profile for run in runs if run.is_settled} <= BruteForce(game).equilibria()
 
 
 @settings(max_examples=25)

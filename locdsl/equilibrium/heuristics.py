@@ -1,0 +1,95 @@
+"""After a cycle: the heuristics that look for a pure equilibrium, and how much effort each one gets.
+
+Restarts and the better-response walk find different equilibria, so both are tried. Neither proves anything
+if it fails, but they leave the profile that came nearest.
+"""
+
+import math
+from itertools import islice, product
+
+from locdsl.equilibrium import complete
+from locdsl.equilibrium.procedure import movers
+from locdsl.equilibrium.restarts import Restarter, restart_near
+from locdsl.equilibrium.state import SearchState
+from locdsl.equilibrium.walk import better_response_walk
+from locdsl.game.choices import choices, count_choices
+from locdsl.game.competition import RULES
+from locdsl.game.model import Game
+
+# docs/solving.md gives these figures to users.
+RESTARTS = 20
+WALK_STEPS = 1_500
+THOROUGH_FACTOR = 10
+MOST_COMPARED_PROFILES = 2_000
+
+_WALK_PAIRS = 150_000_000
+_FEWEST_WALK_STEPS = 20
+
+
+def look_for_pure(state: SearchState) -> None:
+    """Try the heuristics until `state` has a pure equilibrium, or until they have had their effort."""
+    game, options = state.game, state.options
+    is_thorough = options.pure or options.all
+    factors = (1, THOROUGH_FACTOR) if is_thorough and complete.is_long_to_scan(game) else (1,)
+    for factor in factors:
+        if not (state.pure or state.is_complete):
+            _restart(state, factor * RESTARTS)
+        if state.pure:
+            return
+        if math.prod(map(count_choices, game.firms)) <= MOST_COMPARED_PROFILES:
+            _compare_all(state)
+        else:
+            _walk(state, factor * walk_steps(game))
+
+
+def walk_steps(game: Game) -> int:
+    """The length of the walk of plain `solve`. It falls where a step takes longer."""
+    moving = [game.firms[firm] for firm in movers(game)]
+    # Under price competition a site competes only for the markets around it.
+    is_local = RULES[game.competition].rivals_that_matter == 1
+    regions = max(firm.facilities for firm in moving) if is_local else 1
+    pairs = len(game.market_ids) * sum(len(firm.allowed) for firm in moving) / regions
+    most = min(2 * WALK_STEPS // max(2, len(moving)), 10 * sum(len(firm.allowed) for firm in moving))
+    return max(_FEWEST_WALK_STEPS, min(most, int(_WALK_PAIRS / pairs)))
+
+
+def _restart(state: SearchState, count: int) -> None:
+    restarter, random = Restarter(state.responder, state.tolerance), state.random(count)
+    near = list(state.cycling)
+    for number in range(1, count + 1):
+        state.progress(f"looking for a pure equilibrium: restart {number} of {count}")
+        run = restarter.run(restart_near(state.game, near, random))
+        state.cycling.update(dict.fromkeys(run.cycle))
+        if run.is_settled:
+            state.keep(run.profile)
+            state.note(f"Restart {number}, from other sites, reached a pure equilibrium.")
+            return
+    state.note(f"None of {count} restarts from other sites reached a pure equilibrium.")
+
+
+def _walk(state: SearchState, steps: int) -> None:
+    nearest, taken = state.nearest, 0
+    for profile in state.procedure.cycle:
+        nearest.offer(profile)
+    start = nearest.profile or state.procedure.profile
+    walk = better_response_walk(state.responder, start, nearest, state.tolerance, state.random(steps + 1))
+    for taken, _ in enumerate(islice(walk, steps), start=1):
+        state.progress(f"looking for a pure equilibrium: better response {taken:,} of {steps:,}")
+    _conclude(state, f"A walk of {taken:,} better responses")
+
+
+def _compare_all(state: SearchState) -> None:
+    state.progress("looking for the profile that is nearest to an equilibrium")
+    for profile in (*state.procedure.cycle, *product(*map(choices, state.game.firms))):
+        state.nearest.offer(profile)
+    _conclude(state, "A comparison of all profiles")
+
+
+def _conclude(state: SearchState, method: str) -> None:
+    nearest = state.nearest
+    if nearest.equilibrium is not None:
+        state.keep(nearest.equilibrium)
+        state.note(f"{method} found a pure equilibrium.")
+    elif nearest.profile is not None:
+        share = f"{100 * nearest.relative_regret:.3g}%"
+        state.note(f"{method} found sites at which the largest regret is {share} of operating profit.")

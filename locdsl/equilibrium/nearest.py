@@ -1,0 +1,46 @@
+"""The pure profile that comes nearest to an equilibrium, among those that a search has met.
+
+A profile is an ε-equilibrium if no firm can gain more than a share ε of its operating profit. This module
+keeps the profile of least ε. Local search gives a gain cheaply, and that rules out most profiles before any
+exact best response is needed.
+"""
+
+import math
+
+from locdsl.game.model import Profile, as_mixed
+from locdsl.response.responder import Regret, Responder
+
+
+def relative_regret(regret: Regret) -> float:
+    """The regret as a share of the larger of the present and the best response's operating profit."""
+    scale = max(regret.present.operating, regret.best.earnings.operating)
+    return regret.amount / scale if scale else math.inf if regret.amount else 0.0
+
+
+class NearestPure:
+    """The best of the profiles offered. Its `regrets` are exact."""
+
+    def __init__(self, responder: Responder, tolerance: float) -> None:
+        self._responder, self._tolerance = responder, tolerance
+        self._offered: set[Profile] = set()
+        self.profile: Profile | None = None
+        self.regrets: list[Regret] = []
+        self.relative_regret = math.inf
+
+    @property
+    def equilibrium(self) -> Profile | None:
+        """The profile, if every firm's regret is within the tolerance."""
+        return self.profile if all(regret.is_content for regret in self.regrets) else None
+
+    def offer(self, profile: Profile) -> None:
+        if profile in self._offered:
+            return
+        self._offered.add(profile)
+        for respond in (self._responder.local_regret, self._responder.regret):
+            regrets = []
+            for firm in range(len(profile)):
+                regrets.append(respond(firm, as_mixed(profile), self._tolerance))
+                if relative_regret(regrets[-1]) >= self.relative_regret:
+                    return
+        self.profile, self.regrets = profile, regrets
+        self.relative_regret = max(map(relative_regret, regrets))

@@ -1,0 +1,145 @@
+"""`solve` and `evaluate`: run the search, and turn what it found into a Result or an Outcome."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from locdsl.equilibrium.distinct import DistinctEquilibria
+from locdsl.equilibrium.options import SolveOptions
+from locdsl.equilibrium.outcomes import by_name, with_regret_bounds, with_regrets
+from locdsl.equilibrium.procedure import moved
+from locdsl.equilibrium.search import search
+from locdsl.equilibrium.social_cost import is_inelastic
+from locdsl.equilibrium.state import Progress, SearchState
+from locdsl.game.model import Game, MixedProfile, Profile, as_mixed
+from locdsl.game.result import Outcome, Result, Status, Survey
+from locdsl.response.clock import Clock, OutOfTimeError, SolverError
+from locdsl.response.responder import Regret, Responder
+
+
+def solve(game: Game, options: SolveOptions, progress: Progress) -> Result:
+    """The answer of `locdsl.solve`."""
+    options.check_against(game)
+    clock = Clock(options.time_limit)
+    state = SearchState(Responder(game, options.engine, clock), options, progress)
+    search(state)
+    return replace(result_of(state), seconds=clock.elapsed)
+
+
+def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcome:
+    """The answer of `locdsl.evaluate`."""
+    responder = Responder(game, options.engine, Clock(options.time_limit))
+    regrets: list[Regret] = []
+    with suppress(OutOfTimeError, SolverError):
+        for firm in range(len(profile)):
+            regrets.append(responder.regret(firm, profile, options.pure_tolerance))
+    return with_regrets(responder.payoffs, profile, regrets, name_every_response=True)
+
+
+def result_of(state: SearchState) -> Result:
+    """All that a search has found. The caller fills in `seconds`."""
+    game, options, procedure, payoffs = state.game, state.options, state.procedure, state.responder.payoffs
+    names = [firm.name for firm in game.firms]
+    result = Result(
+        status=_status(state),
+        pure_exists=True if state.pure else False if state.is_complete else None,
+        complete=state.is_complete and not state.mixed,
+        seconds=0.0,
+        equilibria=(),
+        model=game.name,
+        params=game.params,
+        fingerprint=game.fingerprint,
+        method=options.method,
+        engine=options.engine,
+        seed=int(options.seed),
+        tolerance=float(options.mixed_tolerance if state.mixed else options.pure_tolerance),
+        steps=tuple(state.steps),
+        rounds=procedure.rounds,
+        profit_by_round=tuple(
+            dict(zip(names, payoffs.profits(profile), strict=True)) for profile in procedure.by_round
+        ),
+        cycle=tuple(by_name(game, profile) for profile in procedure.cycle),
+        competition=game.competition.value,
+        scenario=game.scenario,
+    )
+    if state.pure:
+        return _with_pure(result, state)
+    if options.select:
+        reason = "No pure equilibrium was found, so there was none to select."
+        result = replace(result, steps=(*result.steps, reason))
+    if state.mixed:
+        nearest = _nearest(state)
+        return replace(
+            result,
+            equilibria=(with_regrets(payoffs, *state.mixed),),
+            nearest_pure=nearest and replace(nearest, relative_regret=state.nearest.relative_regret),
+        )
+    return _with_best_so_far(result, state) if result.status == "undecided" else result
+
+
+def _status(state: SearchState) -> Status:
+    if state.pure:
+        return "pure"
+    if state.mixed:
+        return "mixed"
+    return "none" if state.is_complete and (state.options.pure or state.options.all) else "undecided"
+
+
+def _with_pure(result: Result, state: SearchState) -> Result:
+    options, payoffs = state.options, state.responder.payoffs
+    listed = [next(iter(state.pure))]
+    distinct = state.survey.equilibria if state.survey else DistinctEquilibria(payoffs)
+    if options.all:
+        listed = sorted(state.pure, key=lambda profile: (payoffs.social_cost(profile), profile))
+        distinct = DistinctEquilibria(payoffs)
+    for profile in listed if state.survey or options.select else ():
+        distinct.add(profile)
+    if options.select:
+        best = distinct.extreme(options.selected_firm(state.game))
+        listed = [best, *(profile for profile in listed if options.all and profile != best)]
+    equilibria = _outcomes(state, listed[:1], with_markets=True) + _outcomes(state, listed[1:])
+    result = replace(result, equilibria=equilibria, select=options.select)
+    if found := state.survey:
+        survey = Survey(found.starts, _outcomes(state, distinct), found.is_complete or state.is_complete)
+        result = replace(result, survey=survey)
+    return _with_comparison(result, state.game) if options.all else result
+
+
+def _outcomes(
+    state: SearchState, profiles: Iterable[Profile], *, with_markets: bool = False
+) -> tuple[Outcome, ...]:
+    return tuple(
+        with_regrets(state.responder.payoffs, as_mixed(each), state.pure[each], with_markets=with_markets)
+        for each in profiles
+    )
+
+
+def _with_comparison(result: Result, game: Game) -> Result:
+    preferred = {}
+    for firm in game.firms:
+        profits = [outcome.firms[firm.name].profit for outcome in result.equilibria]
+        preferred[firm.name] = profits.index(max(profits))
+    result = replace(result, preferred=preferred)
+    # Under inelastic demand, the profile of least social cost is an equilibrium, so a complete list has it.
+    costs = [outcome.social_cost for outcome in result.equilibria]
+    if result.complete and is_inelastic(game) and min(costs) > 0:
+        result = replace(result, price_of_anarchy=max(costs) / min(costs), price_of_stability=1.0)
+    return result
+
+
+def _nearest(state: SearchState) -> Outcome | None:
+    if state.nearest.profile is None:
+        return None
+    return with_regrets(state.responder.payoffs, as_mixed(state.nearest.profile), state.nearest.regrets)
+
+
+def _with_best_so_far(result: Result, state: SearchState) -> Result:
+    """An undecided result keeps the work that was done."""
+    if nearest := _nearest(state):
+        return replace(result, least_regret=nearest)
+    profile, unfinished = state.procedure.profile, state.responder.unfinished
+    if unfinished and unfinished.profile == as_mixed(profile):
+        profile = moved(profile, unfinished.firm, unfinished.incumbent.response.sites)
+    if state.is_out_of_time:
+        result = replace(result, best_found=with_regret_bounds(state.responder, profile, state.tolerance))
+    return result if state.procedure.cycle else replace(result, reached=by_name(state.game, profile))

@@ -1,0 +1,155 @@
+"""The survey: once one pure equilibrium is known, look for the others.
+
+A small game is scanned, which gives the complete list. Otherwise the best-response procedure runs from the
+starts of `starts.py`, which gives a sample. The default effort is a count, so that runs repeat exactly.
+"""
+
+import math
+from contextlib import suppress
+
+from locdsl.equilibrium import complete, scan
+from locdsl.equilibrium.distinct import DistinctEquilibria
+from locdsl.equilibrium.procedure import movers
+from locdsl.equilibrium.restarts import Restarter
+from locdsl.equilibrium.starts import StartPlan
+from locdsl.equilibrium.state import MOST_LISTED, SearchState, SurveyState
+from locdsl.game.choices import count_choices
+from locdsl.game.competition import RULES
+from locdsl.game.model import Game, Profile
+from locdsl.response.clock import OutOfStepsError
+from locdsl.response.responder import Responder
+from locdsl.wording import counted
+
+# docs/equilibria.md gives these figures to users.
+MOST_DEFAULT_STARTS = 50
+DEFAULT_PAIRS = 13_000_000
+STARTS_AFTER_A_SCAN = 2
+SCANNED_PROFILES = 300
+SCANNED_CHOICES = 20_000
+SCANNED_PAIRS = 3_000_000
+SCAN_STEPS = 3_000
+
+_STEPS_FOR_A_START = 40
+_LISTING_FACTOR = 20
+# No scan is faster than this. It only decides how a time limit is spent, and never what is claimed.
+_LEAST_SECONDS_FOR_A_PROFILE = 2e-4
+_STREAM = 2
+
+
+def default_starts(game: Game) -> int:
+    """The number of further starts that plain `solve` makes. It falls as the game grows."""
+    pairs = len(game.market_ids) * sum(len(game.firms[firm].allowed) for firm in movers(game))
+    # Where several firms sell in a market, a site competes for far more of the markets.
+    weight = 1 if RULES[game.competition].rivals_that_matter == 1 else 3
+    return max(1, min(MOST_DEFAULT_STARTS, DEFAULT_PAIRS // max(1, weight * pairs)))
+
+
+def is_wanted(state: SearchState) -> bool:
+    """Whether the options ask for a survey, and the game can have more than one equilibrium."""
+    options, game, moving = state.options, state.game, len(movers(state.game))
+    if not moving or options.starts == 0 or options.method == "best-response":
+        return False
+    if options.starts or options.select or options.all or game.leader is not None:
+        return True
+    # The equilibria of a single firm differ only by ties, which further starts seldom reveal.
+    return options.method == "auto" and (moving > 1 or _is_scanned(game))
+
+
+def run_survey(state: SearchState) -> None:
+    """Add the equilibria of further starts to `state`, which must hold one already."""
+    survey = _Survey(state)
+    try:
+        survey.run()
+    finally:
+        state.note(survey.summary())
+
+
+def _is_scanned(game: Game) -> bool:
+    profiles, pairs = scan.count_cases(game), len(game.market_ids) * len(game.site_ids)
+    has_few_choices = max(map(count_choices, game.firms)) <= SCANNED_CHOICES
+    return has_few_choices and profiles <= SCANNED_PROFILES and profiles * pairs <= SCANNED_PAIRS
+
+
+class _Survey:
+    def __init__(self, state: SearchState) -> None:
+        self._state, self._responder = state, state.responder
+        if state.options.engine == "milp" and not state.options.all:
+            # Both engines are exact, and hundreds of MILPs would take minutes.
+            self._responder = Responder(state.game, "auto", state.responder.clock)
+        self._found = state.survey = SurveyState(DistinctEquilibria(state.responder.payoffs))
+        self._found.is_complete = state.is_complete
+        for profile in state.pure:
+            self._found.equilibria.add(profile)
+        self._restarter = Restarter(self._responder, state.tolerance)
+        self._plan = iter(StartPlan(self._responder.payoffs, self._found.equilibria, state.random(_STREAM)))
+
+    def run(self) -> None:
+        options, game, clock = self._state.options, self._state.game, self._responder.clock
+        first_steps = getattr(clock, "steps", 0)
+        if not options.all and _is_scanned(game):
+            with suppress(OutOfStepsError), clock.allowing(SCAN_STEPS):
+                self._scan()
+        if options.starts:
+            self._start_until(options.starts)
+        elif self._found.is_complete:
+            self._start_until(STARTS_AFTER_A_SCAN)
+        elif options.all:
+            self._start_while_productive()
+        else:
+            # A few sites can make a best response very hard, so the size of a game is not limit enough.
+            count = default_starts(game)
+            steps = first_steps + count * len(game.firms) * _STEPS_FOR_A_START
+            with suppress(OutOfStepsError), clock.allowing(steps):
+                self._start_until(count)
+
+    def summary(self) -> str:
+        found = self._found
+        equilibria = counted(len(found.equilibria), "equilibrium", "different equilibria")
+        if found.is_complete:
+            return f"The game has {equilibria}, if those with the same prices and profits count once."
+        return f"After {counted(found.starts, 'further start')}, the survey had found {equilibria}."
+
+    def _scan(self) -> None:
+        for profile in scan.scan(self._responder, self._state.tolerance, self._state.progress):
+            if self._is_full():
+                return
+            self._keep(profile)
+        self._found.is_complete = True
+        self._state.note("Going through all choices found every pure equilibrium.")
+
+    def _start_while_productive(self) -> None:
+        """Before a complete search: go on until the last two thirds of the starts have found nothing new."""
+        state, found = self._state, self._found
+        most = _LISTING_FACTOR * default_starts(state.game)
+        if not complete.is_long_to_scan(state.game):
+            most //= _LISTING_FACTOR
+        elif self._scan_would_run_out_of_time():
+            self._start_until(math.inf)
+        last_success = most // 3
+        while found.starts < min(3 * last_success, 5 * most) and not self._is_full():
+            known = len(state.pure)
+            self._start_until(found.starts + 1)
+            if len(state.pure) > known:
+                last_success = max(last_success, found.starts)
+
+    def _scan_would_run_out_of_time(self) -> bool:
+        profiles = scan.count_cases(self._state.game)
+        needed = profiles * _LEAST_SECONDS_FOR_A_PROFILE
+        return profiles <= complete.MOST_PROFILES and needed > self._responder.clock.remaining()
+
+    def _start_until(self, count: float) -> None:
+        found = self._found
+        while found.starts < count and not self._is_full():
+            so_far = counted(len(found.equilibria), "equilibrium", "equilibria")
+            self._state.progress(f"looking for other equilibria: start {found.starts + 1:,}, {so_far} so far")
+            run = self._restarter.run(next(self._plan))
+            if run.is_settled:
+                self._keep(run.profile)
+            found.starts += 1
+
+    def _keep(self, profile: Profile) -> None:
+        self._state.keep(profile, self._responder)
+        self._found.equilibria.add(profile)
+
+    def _is_full(self) -> bool:
+        return len(self._state.pure if self._state.options.all else self._found.equilibria) >= MOST_LISTED
