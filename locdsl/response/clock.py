@@ -23,6 +23,7 @@ class Clock:
         self._started = time.perf_counter()
         self._limit = math.inf if seconds is None else seconds
         self._steps_left = math.inf
+        self.steps = 0
 
     @property
     def elapsed(self) -> float:
@@ -35,9 +36,10 @@ class Clock:
             raise OutOfTimeError
         return left
 
-    def check(self) -> None:
-        """Count a step, and raise if either limit is passed."""
-        self._steps_left -= 1
+    def check(self, steps: int = 1) -> None:
+        """Count steps, each very roughly a millisecond of work, and raise if either limit is passed."""
+        self.steps += steps
+        self._steps_left -= steps
         if self._steps_left < 0:
             raise OutOfStepsError
         self.remaining()

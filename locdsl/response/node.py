@@ -16,7 +16,7 @@ from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Multipliers
 from locdsl.response.kernels import Lists, Terms
 from locdsl.response.kernels.lists import restrict
-from locdsl.response.kernels.swaps import improve, two_best
+from locdsl.response.kernels.swaps import Scratch, improve, two_best
 from locdsl.response.subgradient import tighten_bound
 from locdsl.response.task import Response
 
@@ -110,23 +110,25 @@ class Node:
         free = self.free[is_free]
         renumbered = np.where(is_free, is_free.cumsum() - 1, -1)
         rank = self._certain_rank(len(free), count)
-        start, site, gain, kept, newly_secured = restrict(*self.lists, is_opened, renumbered, rank)
+        lists = Lists.with_room(len(self.markets), len(self.lists.site))
+        kept, newly_secured = np.empty(len(self.markets), np.intp), np.empty(len(self.markets))
+        kept = kept[: restrict(self.lists, is_opened, renumbered, rank, lists, kept, newly_secured)]
         secured = self.secured.copy()
         secured[self.markets] += newly_secured
         multipliers = self.multipliers if multipliers is None else multipliers
         inherited = np.append(np.maximum(multipliers[kept] - newly_secured[kept], 0), multipliers[-1])
-        return Node(self.firm, Lists(start, site, gain), self.markets[kept], free, opened, secured, inherited)
+        return Node(self.firm, lists.first(len(kept)), self.markets[kept], free, opened, secured, inherited)
 
     def warm_started(self, sites: Sites) -> Node:
         """With multipliers between each market's best and second best of `sites`, where a proof lies."""
-        best, second = two_best(*self.lists, self._mask(self.places(sites)))
+        best, second = self._two_best(self.places(sites))
         multipliers = second + (best - second) * (0.5 if self.count > 1 else 0)
         return replace(self, multipliers=np.append(multipliers, 0.0))
 
     def valued(self, sites: Sites) -> Response:
         """A choice that lies under this node, with its earnings."""
         places = self.places(tuple(site for site in sites if site not in self.opened))
-        return self._response(places, float(two_best(*self.lists, self._mask(places))[0].sum()))
+        return self._response(places, float(self._two_best(places)[0].sum()))
 
     def places(self, sites: Sites) -> Indices:
         return self.free.searchsorted(np.array(sites, dtype=np.intp))
@@ -135,8 +137,9 @@ class Node:
         """The choice after some moves of local search, and whether no step is left."""
         is_open = self._mask(places)
         terms = self._terms._replace(budget=self._budget - self._budget_rounding)
-        gain, is_done = improve(self.lists, terms, is_open, max(1, _ENTRIES_A_CALL // self.size))
-        return self._response(np.flatnonzero(is_open), gain), is_done
+        scratch = Scratch.of_size(len(self.markets), len(self.free))
+        is_done = improve(self.lists, terms, is_open, scratch, max(1, _ENTRIES_A_CALL // self.size))
+        return self._response(np.flatnonzero(is_open), float(scratch.best.sum())), is_done
 
     def bound(self, target: Earnings, multipliers: Floats, step_size: float) -> Bound:
         """The bound after some subgradient iterations from `multipliers`."""
@@ -188,6 +191,11 @@ class Node:
     def _response(self, places: Indices, gain: float) -> Response:
         sites = tuple(sorted(self.opened + tuple(self.free[places].tolist())))
         return Response(sites, Earnings(self._secured_total + gain, opening_costs(self.firm, sites)))
+
+    def _two_best(self, places: Indices) -> tuple[Floats, Floats]:
+        best, second = np.empty((2, len(self.markets)))
+        two_best(self.lists, self._mask(places), best, second)
+        return best, second
 
     def _mask(self, places: Sequence[int] | Indices) -> Mask:
         mask = np.zeros(len(self.free), dtype=np.bool_)

@@ -32,7 +32,7 @@ def prove(
         while True:
             root = Node.root(task.firm, *ranking.lists(task))
             rounds_down = is_pure and ranking.is_whole and is_whole_numbered(root)
-            claim, recorder = _Claim(task, present, tolerance, rounds_down), _Recorder()
+            claim, recorder = _Claim(task, present, tolerance, rounds_down), Recorder()
             try:
                 for leaf in Tree(root.warm_started(likeliest), claim, clock, recorder).leaves():
                     claim.test(leaf.sites, leaf.earnings)
@@ -73,7 +73,7 @@ class _Claim(Goal):
             raise _BeatenError(sites)
 
 
-class _Recorder(Trail):
+class Recorder(Trail):
     def __init__(self) -> None:
         self.tree: list[Split | Leaf] = []
         self.multipliers: list[Multipliers] = []

@@ -3,24 +3,48 @@
 A large game keeps only the head of each order. Its markets are credited with the first site left out, as if
 that were open for free. That can only raise a profit, so a choice that is best under this credit and has no
 use for it is best in the real game. A market that does use it gets a longer list.
+
+Where even the heads would fill the memory, some are not kept, but sorted again for each set of rivals.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from locdsl.game.model import Floats, Game, Indices, Sites
+from locdsl.game.nearby import nearby_sites
 from locdsl.response.clock import Clock
 from locdsl.response.kernels import Lists, Unsigned
-from locdsl.response.kernels.lists import entries_below, positive_gains
-from locdsl.response.kernels.order import splice, tag, untag
+from locdsl.response.kernels.lists import append_gains, count_below, tag, untag
 from locdsl.response.task import Task
 
 _WHOLE_PAIRS = 2_000_000
 _THREADED_PAIRS = 500_000
-_RUN = 1 << 14
+_KEPT_ENTRIES = 1 << 25
+_GROUP_ENTRIES = 1 << 22
+_BLOCK_CELLS = 1 << 15
+_SMALL_BLOCK = 1 << 12
 _DEPTH = 2.0
 """A first list holds this many times the sites that one facility would have to itself."""
+_LEAST_DEPTH = 48
+
+
+class _Heads(NamedTuple):
+    """Market × rank: the places in `firm.allowed` of the cheapest sites, and their costs."""
+
+    site: Unsigned
+    cost: Floats
+
+
+class _Group(NamedTuple):
+    """Markets whose lists have the same depth."""
+
+    markets: Indices
+    depth: int
+    heads: _Heads | None
 
 
 class Ranking:
@@ -30,11 +54,11 @@ class Ranking:
         markets, sites = len(game.market_ids), len(self._allowed)
         depth = sites
         if markets * sites > _WHOLE_PAIRS:
-            depth = min(sites, int(_DEPTH * sites / max(1, game.firms[firm].facilities)) + 1)
-        self._start = _starts(np.full(markets, depth))
-        self._site, self._cost, self._left_out = self._heads(np.arange(markets), depth, clock)
-        # Markets with the same cheapest site go together, so that a site's markets are near in memory.
-        self._order = self._site[::depth].argsort(kind="stable") if depth else np.arange(markets)
+            depth = max(_LEAST_DEPTH, int(_DEPTH * sites / max(1, game.firms[firm].facilities)) + 1)
+        self._left_out = np.zeros(markets)
+        """No site that is missing from a market's list costs less."""
+        self._groups: list[_Group] = []
+        self._add(np.arange(markets), depth, clock)
 
     @property
     def is_whole(self) -> bool:
@@ -42,66 +66,99 @@ class Ranking:
 
     def lists(self, task: Task) -> tuple[Lists, Indices, Floats]:
         """The gains against the task's rivals, the markets that have any, and what each is sure of anyway."""
-        rivals = task.rivals
-        fallback = np.minimum(self._left_out, task.payoffs.least_cost(self._firm, ()))
-        floor = np.zeros(len(fallback))
-        if np.isfinite(fallback).any():
-            floor = task.payoffs.expected_profit(fallback, rivals)
-        ceiling = np.minimum(fallback, task.payoffs.break_even_cost(rivals))
-        markets, entries = entries_below(self._order, self._start, self._cost, ceiling)
-        profit = self._cost[entries]
-        for first in range(0, len(entries), _RUN):
-            run = slice(first, first + _RUN)
-            profit[run] = task.payoffs.expected_profit(profit[run], rivals, markets[run])
-        start, site, gain, markets = positive_gains(markets, self._site[entries], profit, floor)
-        return Lists(start, site, gain), markets, floor
+        payoffs, rivals = task.payoffs, task.rivals
+        existing = payoffs.least_cost(self._firm, ())
+        ceiling = np.minimum(existing, payoffs.break_even_cost(rivals))
+        floor, listed = np.zeros(len(existing)), np.empty(len(existing), np.intp)
+        room = sum(len(group.markets) * group.depth for group in self._groups)
+        lists, count = Lists.with_room(len(existing), room), 0
+        for markets, depth, heads in self._groups:
+            site, cost = heads or self._sorted(markets, depth, task.clock, ceiling)
+            if np.isfinite(fallback := np.minimum(self._left_out[markets], existing[markets])).any():
+                floor[markets] = payoffs.expected_profit(fallback, rivals, markets)
+            lengths = np.empty(len(markets), np.intp)
+            count_below(cost, np.minimum(fallback, ceiling[markets]), lengths)
+            for rows in _blocks(lengths):
+                block, is_kept = markets[rows], np.empty(len(rows), np.bool_)
+                profit = payoffs.expected_profit(cost[rows, : lengths[rows[0]]], rivals, block)
+                before, count = count, append_gains(profit, floor[block], site, rows, lists, count, is_kept)
+                listed[before:count] = block[is_kept]
+        return lists.first(count), listed[:count], floor
 
     def short_markets(self, task: Task, sites: Sites) -> Indices:
-        """The markets that would gain from the credit under `sites`."""
+        """The markets that would gain from the credit under `sites`, in the lists last made for `task`."""
         short = np.flatnonzero(task.payoffs.least_cost(self._firm, sites) > self._left_out)
         if len(short):
-            short = short[task.payoffs.expected_profit(self._left_out, task.rivals)[short] > 0]
+            short = short[task.payoffs.expected_profit(self._left_out[short], task.rivals, short) > 0]
         return short
 
     def deepen(self, markets: Indices, clock: Clock) -> None:
-        depths = np.diff(self._start).astype(np.intp)
-        depth = min(len(self._allowed), 2 * int(depths[markets].max()))
-        site, cost, self._left_out[markets] = self._heads(markets, depth, clock)
-        depths[markets] = depth
-        start = _starts(depths)
-        self._site = splice(self._start, self._site, start, markets, site)
-        self._cost = splice(self._start, self._cost, start, markets, cost)
-        self._start = start
+        """Double the length of these markets' lists."""
+        is_short = np.zeros(len(self._left_out), np.bool_)
+        is_short[markets] = True
+        by_depth: dict[int, list[Indices]] = {}
+        for number, (members, depth, heads) in enumerate(self._groups):
+            if not (stays := ~is_short[members]).all():
+                by_depth.setdefault(depth, []).append(members[~stays])
+                heads = heads and _Heads(heads.site[stays], heads.cost[stays])
+                self._groups[number] = _Group(members[stays], depth, heads)
+        self._groups = [group for group in self._groups if len(group.markets)]
+        # Every market must be in a group again before the clock may stop the work.
+        for depth, parts in by_depth.items():
+            self._add(np.concatenate(parts), 2 * depth, Clock())
+        clock.check()
 
-    def _heads(self, markets: Indices, depth: int, clock: Clock) -> tuple[Unsigned, Floats, Floats]:
-        """The `depth` cheapest sites of each market, their costs, and the next cost."""
-        site = np.empty((len(markets), depth), dtype=np.uint32)
-        cost = np.empty((len(markets), depth))
-        left_out = np.full(len(markets), np.inf)
-        tag_mask = (1 << len(self._allowed).bit_length()) - 1
-        is_everywhere = len(markets) == len(self._game.market_ids)
+    def _add(self, markets: Indices, depth: int, clock: Clock) -> None:
+        depth = min(depth, len(self._allowed))
+        parts = -(-len(markets) * max(1, depth) // _GROUP_ENTRIES)
+        if parts > 1:
+            groups = nearby_sites(self._game, self._firm, markets, 1)
+            markets = markets[np.concatenate([rows for rows, _ in groups])]
+        for members in np.array_split(markets, parts):
+            kept = sum(group.heads.cost.size for group in self._groups if group.heads)
+            heads = self._sorted(members, depth, clock) if kept < _KEPT_ENTRIES else None
+            self._groups.append(_Group(members, depth, heads))
 
-        def sort(rows: slice) -> None:
-            block = self._game.delivered_cost(
-                self._firm, self._allowed, rows if is_everywhere else markets[rows]
-            )
-            keys = tag(block.view(np.int64), tag_mask)
-            if depth < len(self._allowed):
-                keys.partition(depth, axis=1)
-                left_out[rows] = (keys[:, depth] & ~tag_mask).view(np.float64)
-            keys[:, :depth].sort(axis=1)
-            untag(keys, tag_mask, block, site[rows], cost[rows])
-
-        blocks = [rows for rows in self._game.market_blocks(len(self._allowed)) if rows.start < len(markets)]
+    def _sorted(self, markets: Indices, depth: int, clock: Clock, ceiling: Floats | None = None) -> _Heads:
+        """The `depth` cheapest sites of each market. Those above `ceiling` may be missing."""
+        heads = _Heads(np.empty((len(markets), depth), np.uint32), np.empty((len(markets), depth)))
+        blocks = nearby_sites(self._game, self._firm, markets, depth + 1, ceiling)
+        sort = partial(self._sort_block, markets, heads)
         if len(markets) * len(self._allowed) < _THREADED_PAIRS:
-            for rows in blocks:
-                sort(rows)
+            for block in blocks:
+                sort(block)
         else:
             with ThreadPoolExecutor(2) as pool:
                 for _ in pool.map(sort, blocks):
                     clock.check()
-        return site.ravel(), cost.ravel(), left_out
+        if ceiling is not None:
+            self._left_out[markets] = np.minimum(self._left_out[markets], ceiling[markets])
+        return heads
+
+    def _sort_block(self, markets: Indices, heads: _Heads, block: tuple[Indices, Indices]) -> None:
+        (rows, sites), depth = block, heads.cost.shape[1]
+        members = markets[rows]
+        is_run = (np.diff(members) == 1).all()
+        cost = self._game.delivered_cost(
+            self._firm, sites, slice(members[0], members[-1] + 1) if is_run else members
+        )
+        keys, tag_mask = np.empty(cost.shape, np.int64), (1 << len(sites).bit_length()) - 1
+        tag(cost.view(np.int64), tag_mask, keys)
+        self._left_out[members] = np.inf
+        if depth < len(sites):
+            keys.partition(depth, axis=1)
+            self._left_out[members] = (keys[:, depth] & ~tag_mask).view(np.float64)
+        keys[:, :depth].sort(axis=1)
+        untag(keys, tag_mask, cost, self._allowed.searchsorted(sites), rows, *heads)
 
 
-def _starts(depths: Indices) -> Unsigned:
-    return np.concatenate([[0], depths.cumsum()]).astype(np.uint32)
+def _blocks(lengths: Indices) -> Iterator[Indices]:
+    """Rows of about the same length, longest first, so that NumPy wastes little on a rectangle of them."""
+    order = (-lengths).argsort(kind="stable")[: np.count_nonzero(lengths)]
+    rising, first = -lengths[order], 0
+    while first < len(order):
+        width = -int(rising[first])
+        similar = max(int(rising.searchsorted(-0.6 * width)) - first, _SMALL_BLOCK // width)
+        last = first + max(1, min(similar, _BLOCK_CELLS // width))
+        yield order[first:last]
+        first = last

@@ -98,12 +98,14 @@ class Responder:
     ) -> Iterator[Sites]:
         """Every choice with which the firm would be content, but for those ruled out, and perhaps others."""
         ((present, _),) = profile[firm]
-        if self._can_choose(firm):
-            yield from self._oracle(firm).near_best(
-                self.task(firm, profile, present, tolerance), tolerance, rules_out
-            )
+        return self.near_best(self.task(firm, profile, present, tolerance), tolerance, rules_out)
+
+    def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
+        """As `best_responses`, for a given task."""
+        if self._can_choose(task.index):
+            yield from self._oracle(task.index).near_best(task, tolerance, rules_out)
         else:
-            yield present
+            yield task.present
 
     def task(self, firm: int, profile: MixedProfile, present: Sites, tolerance: float) -> Task:
         self.clock.check()
@@ -114,11 +116,11 @@ class Responder:
         likeliest, _ = max(profile[firm], key=lambda play: play[1])
         task = self.task(firm, profile, likeliest, tolerance)
         task = replace(task, report=partial(self._report, firm, profile))
-        present, best = self._present(task, profile), self._best(task)
+        present, best = self._present(task, profile), self.best(task)
         is_content = not best.earnings.beats(present, tolerance)
         if is_content and best.earnings.beats(present, tolerance - task.gap):
             # So near the tolerance that the gap could hide the verdict.
-            best = self._best(self.task(firm, profile, best.sites, 0.0))
+            best = self.best(self.task(firm, profile, best.sites, 0.0))
             is_content = not best.earnings.beats(present, tolerance)
         self.unfinished = None
         return Regret(present, best, is_content)
@@ -127,7 +129,8 @@ class Responder:
         self.unfinished = Unfinished(firm, profile, incumbent)
         self.on_progress(self.unfinished)
 
-    def _best(self, task: Task) -> Response:
+    def best(self, task: Task) -> Response:
+        """An exact best response, which is the present choice unless another earns more."""
         if not self._can_choose(task.index):
             return task.staying
         if self._is_plain:

@@ -6,7 +6,7 @@ import numpy as np
 
 from locdsl.game.model import Floats
 from locdsl.response.kernels import Lists, Terms
-from locdsl.response.kernels.bound import Columns, Descent, add_up, advance, columns_near, descend
+from locdsl.response.kernels.bound import Columns, Descent, add_up, advance, count_near, descend, transpose
 
 _ITERATIONS = 50
 _THREADED_ENTRIES = 400_000
@@ -17,7 +17,7 @@ def tighten_bound(
 ) -> Descent:
     """Step from `multipliers` until the bound reaches `target`, or the iterations are used up."""
     sites = len(terms.charge)
-    columns = columns_near(*lists, multipliers, sites)
+    columns = _columns_near(lists, multipliers, sites)
     # Markets' gains span many orders of magnitude, so each has a step size of its own.
     scale = np.sqrt(columns.highest)
     descent = Descent(
@@ -37,8 +37,16 @@ def tighten_bound(
     return descent
 
 
+def _columns_near(lists: Lists, multipliers: Floats, sites: int) -> Columns:
+    markets = len(lists.start) - 1
+    end, first = np.empty(markets, np.uint32), np.zeros(sites + 2, np.uint32)
+    size = count_near(lists, multipliers, end, first)
+    columns = Columns(first[:-1], np.empty(size, np.uint32), np.empty(size), *np.empty((2, markets)))
+    transpose(lists, end, columns)
+    return columns
+
+
 def _descend_in_halves(columns: Columns, terms: Terms, descent: Descent, target: float, steps: int) -> None:
-    # numba's own threads are not safe beside Dask's, or across a fork.
     middle, sites = int(columns.start.searchsorted(len(columns.gain) // 2)), len(terms.charge)
     with ThreadPoolExecutor(1) as helper:
         for step in range(steps):

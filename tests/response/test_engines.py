@@ -73,6 +73,9 @@ def short_lists(monkeypatch):
     """The paths of a huge game: lists cut short, and two threads."""
     monkeypatch.setattr(ranking, "_WHOLE_PAIRS", 0)
     monkeypatch.setattr(ranking, "_DEPTH", 0.1)
+    monkeypatch.setattr(ranking, "_LEAST_DEPTH", 1)
+    monkeypatch.setattr(ranking, "_GROUP_ENTRIES", 12)
+    monkeypatch.setattr(ranking, "_KEPT_ENTRIES", 8)
     monkeypatch.setattr(ranking, "_THREADED_PAIRS", 0)
     monkeypatch.setattr(subgradient, "_THREADED_ENTRIES", 0)
 

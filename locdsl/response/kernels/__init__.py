@@ -1,28 +1,35 @@
-"""Internal: the hot loops, compiled by numba and cached on disk.
+"""Internal: the hot loops. `response/native` compiles them, and says what a kernel may do.
 
 They work on lists: market k's entries are `start[k]` to `start[k + 1]` of `site` and `gain`, with the gains
 positive and falling. Indices are unsigned, which spares numba a test for negative ones at every step.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.game.model import Floats
+from locdsl.response.native import kernel, summing_kernel
+
+__all__ = ["Lists", "Terms", "Unsigned", "kernel", "summing_kernel"]
 
 Unsigned = NDArray[np.uint32]
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 class Lists(NamedTuple):
     start: Unsigned
     site: Unsigned
     gain: Floats
+
+    @classmethod
+    def with_room(cls, markets: int, entries: int) -> "Lists":
+        """For a kernel to fill. Room that it does not use is never paged in."""
+        return cls(np.zeros(markets + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries))
+
+    def first(self, markets: int) -> "Lists":
+        end = self.start[markets]
+        return Lists(self.start[: markets + 1], self.site[:end], self.gain[:end])
 
 
 class Terms(NamedTuple):
@@ -33,17 +40,3 @@ class Terms(NamedTuple):
     budget: float
     openings: int
     at_most: bool
-
-
-def kernel(function: _Function, **options: object) -> _Function:
-    compile_it = partial(numba.njit, function, nogil=True, error_model="numpy", **options)
-    try:
-        return cast(_Function, compile_it(cache=True))
-    except RuntimeError:
-        # No folder can hold the cache, so each process compiles anew.
-        return cast(_Function, compile_it())
-
-
-def summing_kernel(function: _Function) -> _Function:
-    """A kernel that may add in any order, and so in vector registers."""
-    return kernel(function, fastmath={"reassoc", "nsz", "nnan"})

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locdsl.game.model import Floats, Indices, Mask
-from locdsl.response.kernels import Terms, Unsigned, kernel, summing_kernel
+from locdsl.response.kernels import Lists, Terms, Unsigned, kernel, summing_kernel
 
 _REACH = 1.75
 _SPARE_ENTRIES = 3
@@ -45,31 +45,37 @@ class Descent(NamedTuple):
 
 
 @kernel
-def columns_near(start: Unsigned, site: Unsigned, gain: Floats, multipliers: Floats, sites: int) -> Columns:
-    markets = len(start) - 1
-    lowest, highest, end = np.zeros(markets), np.empty(markets), np.empty(markets, np.uint32)
-    first = np.zeros(sites + 2, np.uint32)
-    for k in range(markets):
-        highest[k], above = gain[start[k]], 0
+def count_near(lists: Lists, multipliers: Floats, end: Unsigned, first: Unsigned) -> int:
+    """Find the `end` of each list's entries near its multiplier, and return their number.
+
+    `first[j + 1]`, which must be 0 at the call, becomes the start of site j's column.
+    """
+    start, site, gain = lists
+    for k in range(len(end)):
+        above = 0
         for entry in range(start[k], start[k + 1]):
             if gain[entry] <= multipliers[k]:
                 break
             above += 1
         end[k] = min(start[k] + int(_REACH * above) + _SPARE_ENTRIES, np.int64(start[k + 1]))
-        if end[k] < start[k + 1]:
-            lowest[k] = gain[end[k]]
         for entry in range(start[k], end[k]):
             first[site[entry] + 2] += 1
-    for j in range(2, sites + 2):
+    for j in range(2, len(first)):
         first[j] += first[j - 1]
-    market, column_gain = np.empty(first[-1], np.uint32), np.empty(first[-1])
-    cursor = first[1:]
-    for k in range(markets):
+    return int(first[-1])
+
+
+@kernel
+def transpose(lists: Lists, end: Unsigned, columns: Columns) -> None:
+    """Fill the columns, whose `start` is what `count_near` left in `first`."""
+    (start, site, gain), cursor = lists, columns.start[1:]
+    for k in range(len(end)):
+        columns.highest[k] = gain[start[k]]
+        columns.lowest[k] = gain[end[k]] if end[k] < start[k + 1] else 0.0
         for entry in range(start[k], end[k]):
             place = cursor[site[entry]]
-            market[place], column_gain[place] = k, gain[entry]
+            columns.market[place], columns.gain[place] = k, gain[entry]
             cursor[site[entry]] = place + 1
-    return Columns(first[:-1], market, column_gain, lowest, highest)
 
 
 @summing_kernel
@@ -85,7 +91,7 @@ def add_up(columns: Columns, multipliers: Floats, surplus: Floats, first: int, l
 
 @kernel
 def _choose(reduced_profit: Floats, chosen: Indices, is_chosen: Mask) -> None:
-    """Update `chosen` to the sites of greatest reduced_profit. It seldom changes much between steps."""
+    """Update `chosen` to the sites of greatest reduced profit. It seldom changes much between steps."""
     least = -1
     for j in range(len(reduced_profit)):
         if least < 0:
@@ -102,18 +108,8 @@ def _choose(reduced_profit: Floats, chosen: Indices, is_chosen: Mask) -> None:
 def advance(columns: Columns, terms: Terms, descent: Descent, target: float, step: int) -> bool:
     """From the sums of `add_up`, take the bound and step towards `target`. True to go on."""
     start, market, gain, lowest, highest = columns
-    (
-        state,
-        multipliers,
-        best_multipliers,
-        direction,
-        scale,
-        reduced_profit,
-        best_reduced_profit,
-        usage,
-        chosen,
-        is_chosen,
-    ) = descent
+    state, multipliers, best_multipliers, direction, scale = descent[:5]
+    reduced_profit, best_reduced_profit, usage, chosen, is_chosen = descent[5:]
     markets, recency = len(lowest), max(0.05, 1 / (step + 1))
     for j in range(len(reduced_profit)):
         reduced_profit[j] -= terms.charge[j] + multipliers[markets] * terms.spend[j]

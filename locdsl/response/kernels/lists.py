@@ -1,67 +1,99 @@
 """Making the lists from sorted costs, and shortening them as sites are fixed."""
 
+from typing import Annotated
+
 import numpy as np
+from numpy.typing import NDArray
 
 from locdsl.game.model import Floats, Indices, Mask
-from locdsl.response.kernels import Unsigned, kernel
+from locdsl.response.kernels import Lists, Unsigned, kernel
+
+Matrix = Annotated[Floats, 2]
+SiteMatrix = Annotated[Unsigned, 2]
+Keys = Annotated[NDArray[np.int64], 2]
 
 
 @kernel
-def entries_below(order: Indices, start: Unsigned, cost: Floats, ceiling: Floats) -> tuple[Indices, Indices]:
-    """The market and the position of each entry whose cost is under its market's ceiling, in `order`."""
-    markets, entries = np.empty(len(cost), np.intp), np.empty(len(cost), np.intp)
-    size = 0
-    for k in order:
-        for entry in range(start[k], start[k + 1]):
-            if cost[entry] >= ceiling[k]:
+def tag(cost_bits: Keys, tag_mask: int, keys: Keys) -> None:
+    """Put each column's number in the last bits of its cost, so that NumPy's fastest sort carries it."""
+    for k in range(keys.shape[0]):
+        for j in range(keys.shape[1]):
+            keys[k, j] = max(cost_bits[k, j], 0) & ~tag_mask | j
+
+
+@kernel
+def untag(
+    keys: Keys, tag_mask: int, block: Matrix, columns: Indices, rows: Indices, site: SiteMatrix, cost: Matrix
+) -> None:
+    """Fill `rows` of `site` and `cost` from the first of the sorted keys, and fix the order of near ties."""
+    for k in range(len(rows)):
+        sites, costs = site[rows[k]], cost[rows[k]]
+        for rank in range(min(len(costs), len(columns))):
+            j = keys[k, rank] & tag_mask
+            while rank > 0 and costs[rank - 1] > block[k, j]:
+                sites[rank], costs[rank] = sites[rank - 1], costs[rank - 1]
+                rank -= 1
+            sites[rank], costs[rank] = columns[j], block[k, j]
+        for rank in range(len(columns), len(costs)):
+            costs[rank] = np.inf
+
+
+@kernel
+def count_below(cost: Matrix, ceiling: Floats, count: Indices) -> None:
+    """How many of each row's rising costs are under its ceiling."""
+    for k in range(len(count)):
+        low, high = 0, cost.shape[1]
+        while low < high:
+            middle = (low + high) >> 1
+            if cost[k, middle] < ceiling[k]:
+                low = middle + 1
+            else:
+                high = middle
+        count[k] = low
+
+
+@kernel
+def append_gains(
+    profit: Matrix, floor: Floats, site: SiteMatrix, rows: Indices, lists: Lists, count: int, is_kept: Mask
+) -> int:
+    """After the first `count` lists, add one for each row with profits above its floor. Returns the count."""
+    for k in range(len(rows)):
+        size, gain = np.uint64(lists.start[count]), np.inf
+        profits, sites = profit[k], site[rows[k]]
+        for rank in range(len(profits)):
+            # Rounding must not break the order.
+            gain = min(gain, profits[rank] - floor[k])
+            if not gain > 0:
                 break
-            markets[size], entries[size] = k, entry
-            size += 1
-    return markets[:size], entries[:size]
-
-
-@kernel
-def positive_gains(
-    markets: Indices, site: Unsigned, profit: Floats, floor: Floats
-) -> tuple[Unsigned, Unsigned, Floats, Indices]:
-    """The lists of profit above each market's `floor`, and the markets that have any."""
-    start, kept = np.zeros(len(floor) + 1, np.uint32), np.empty(len(floor), np.intp)
-    size = count = 0
-    previous = np.inf
-    for entry in range(len(markets)):
-        k = markets[entry]
-        is_first = entry == 0 or markets[entry - 1] != k
-        # Rounding must not break the order.
-        previous = min(np.inf if is_first else previous, profit[entry] - floor[k])
-        if previous > 0:
-            if is_first:
-                kept[count] = k
-                count += 1
-            site[size], profit[size] = site[entry], previous
-            size += 1
-            start[count] = size
-    return start[: count + 1], site[:size], profit[:size], kept[:count]
+            lists.site[size], lists.gain[size] = sites[rank], gain
+            size += np.uint64(1)
+        is_kept[k] = size > lists.start[count]
+        if is_kept[k]:
+            count += 1
+            lists.start[count] = size
+    return count
 
 
 @kernel
 def restrict(
-    start: Unsigned, site: Unsigned, gain: Floats, opened: Mask, renumbered: Indices, certain_rank: int
-) -> tuple[Unsigned, Unsigned, Floats, Indices, Floats]:
-    """The lists once `opened` are open and only the sites with a new number are left to choose.
+    lists: Lists,
+    opened: Mask,
+    renumbered: Indices,
+    certain_rank: int,
+    shorter: Lists,
+    kept: Indices,
+    secured: Floats,
+) -> int:
+    """Fill `shorter` for when `opened` are open, and only the sites with a new number are left to choose.
 
     A market is sure of its best opened site, or else of the site at `certain_rank`, since not all before it
-    can stay closed. That gain is `secured`, and the rest are measured from it. Also returns the markets that
-    still have a list.
+    can stay closed. That gain is `secured`, and the rest are measured from it. Returns how many markets still
+    have a list, and puts them in `kept`.
     """
-    markets = len(start) - 1
-    new_start = np.zeros(markets + 1, np.uint32)
-    new_site = np.empty(len(site), np.uint32)
-    new_gain = np.empty(len(site))
-    kept = np.empty(markets, np.intp)
-    secured = np.zeros(markets)
+    (start, site, gain), (new_start, new_site, new_gain) = lists, shorter
     size = count = 0
-    for k in range(markets):
-        first = size
+    for k in range(len(start) - 1):
+        first, secured[k] = size, 0.0
         for entry in range(start[k], start[k + 1]):
             number = renumbered[site[entry]]
             if opened[site[entry]] or (size - first == certain_rank and number >= 0):
@@ -79,4 +111,4 @@ def restrict(
             kept[count] = k
             count += 1
             new_start[count] = size
-    return new_start[: count + 1], new_site[:size], new_gain[:size], kept[:count], secured
+    return count
