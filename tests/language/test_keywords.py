@@ -9,8 +9,9 @@ import pytest
 import locdsl
 from locdsl.language.building.curve import FAMILIES
 from locdsl.language.expressions.functions import FUNCTIONS
+from locdsl.language.parsing import keywords
+from locdsl.language.parsing.keywords import FIRM_LINES, SCENARIO_LINES, STATEMENTS
 from locdsl.language.parsing.parser import grammar
-from locdsl.language.parsing.syntax_errors import FIRM_LINES, STATEMENTS
 
 ROOT = Path(__file__).parents[2]
 TEXTMATE = (ROOT / "grammar/loc.tmLanguage.json").read_text(encoding="utf-8")
@@ -33,7 +34,7 @@ def accepted_after(text):
 
 
 def test_editors_highlight_each_keyword_and_no_other_word():
-    assert highlighted("statement", "clause", "setting", "metric", "logic") == KEYWORDS
+    assert highlighted("statement", "clause", "setting", "change", "metric", "logic") == KEYWORDS
     assert highlighted("function") == set(FUNCTIONS)
     assert highlighted("family") == set(FAMILIES)
 
@@ -47,6 +48,27 @@ def test_each_rule_for_editors_is_used_and_compiles():
 def test_the_words_that_start_a_statement_or_a_line_of_a_firm():
     assert accepted_after("") == set(STATEMENTS) == highlighted("statement")
     assert accepted_after("firm A {") == set(FIRM_LINES)
+    assert accepted_after("scenario s {") == set(SCENARIO_LINES)
+
+
+def test_each_keyword_has_help():
+    assert set(keywords.KEYWORDS) == KEYWORDS
+
+
+def test_no_keyword_but_not_can_hide_a_name_or_an_id():
+    """The lexer offers what the parser's state accepts, so this covers every model."""
+    for actions in grammar().parser.parser._parse_table.states.values():
+        if {"NAME", "WORD"} & set(actions):
+            assert set(keywords.keywords_among(filter(str.isupper, actions))) <= {"not", "at most"}
+
+
+@pytest.mark.parametrize("word", sorted(KEYWORDS - {"not", "at most"}))
+def test_a_keyword_may_name_a_param_a_column_a_firm_or_a_site(word):
+    game = locdsl.loads(f"""param {word} = 2
+        markets {{\n {word}, x \n {word}, 0 \n}} key {word} label {word}
+        distance euclidean(x) demand linear(alpha = 9, beta = 1)
+        firm {word} {{ facilities 1 budget {word} }} leader {word} start ({word} = [{word}])""")
+    assert (game.firms[0].name, game.site_ids, game.arrays["budget"][0]) == (word, (word,), 2)
 
 
 def test_the_manual_shows_each_word():

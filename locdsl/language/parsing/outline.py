@@ -9,16 +9,12 @@ from locdsl import limits
 from locdsl.errors import Place, input_error
 from locdsl.language.error_list import ErrorList
 from locdsl.language.parsing import syntax
+from locdsl.language.parsing.keywords import STATEMENTS
 from locdsl.wording import code
 
 N = TypeVar("N", bound=syntax.Node)
 
-_EXAMPLES = {
-    "markets": 'markets from "towns.csv"',
-    "distance": "distance haversine(lat, lon)",
-    "demand": "demand linear(alpha = population, beta = alpha / 100)",
-    "firm": "firm A { facilities 1 }",
-}
+_REQUIRED = ("markets", "distance", "demand", "firm")
 
 
 class Outline:
@@ -55,11 +51,10 @@ class Outline:
     def check(self, file: str, has_markets: bool, errors: ErrorList) -> None:
         errors.attempt(self._repeats.stop_if_any)
         present = (self.markets or has_markets, self.distance, self.demands, self.firms or self.firm_group)
-        for (keyword, example), found in zip(_EXAMPLES.items(), present, strict=True):
+        for keyword, found in zip(_REQUIRED, present, strict=True):
             if not found:
-                errors.add(
-                    f"the model has no `{keyword}` statement", f"add one, such as `{example}`", Place(file)
-                )
+                fix = f"add one, such as `{STATEMENTS[keyword].example}`"
+                errors.add(f"the model has no `{keyword}` statement", fix, Place(file))
 
 
 def once(named: Iterable[tuple[str, N]], noun: str, errors: ErrorList) -> dict[str, N]:
