@@ -20,6 +20,7 @@ from locdsl.language.data.inline import point_at_cell
 from locdsl.language.data.store import Store, given_table, tables_in
 from locdsl.language.error_list import ErrorList, capped
 from locdsl.language.expressions.params import check_overrides, name_or_param, numeric_params
+from locdsl.language.inspection import Inspection, names_found
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
 from locdsl.language.parsing.parser import parse
@@ -125,6 +126,21 @@ class Model:
             for name, block in self._outline.scenarios.items()
         }
         return replace(game, scenarios=scenarios)
+
+    def inspect(self) -> Inspection:
+        """Every error and warning of the model and its scenarios, and the names that it declares."""
+        options = BuildOptions({}, {})
+        with self._lock:
+            builder, errors = Builder(self._source.file, self._outline, self._store, options), ErrorList()
+            game = errors.attempt(builder.game)
+            names = names_found(builder, self._outline, self._store)
+        found = self._polished(game.notes if game else errors.error().diagnostics)
+        for scenario in self.scenario_names if game else ():
+            try:
+                found += self._built(replace(options, scenario=scenario)).notes
+            except InputError as error:
+                found += error.diagnostics
+        return Inspection(tuple(dict.fromkeys(found)), names)
 
     def _built(self, options: BuildOptions) -> Game:
         try:

@@ -26,6 +26,7 @@ from locdsl.language.data.store import Store
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.params import recorded
 from locdsl.language.expressions.rows import Rows
+from locdsl.language.expressions.scope import Params
 from locdsl.language.parsing.outline import Outline
 from locdsl.wording import code
 
@@ -33,7 +34,7 @@ TABLE_ROLES = ("markets", "candidates", "distance")
 
 
 class Builder:
-    """One build. `markets`, `sites` and `declared` hold what was found, even if the build then failed."""
+    """One build. `params`, `markets`, `sites` and `declared` hold what was found, even if it then fails."""
 
     def __init__(self, file: str, outline: Outline, store: Store, options: BuildOptions) -> None:
         self.markets: Rows | None = None
@@ -50,6 +51,10 @@ class Builder:
         for role in map(str, options.tables):
             if role not in TABLE_ROLES:
                 errors.add(f"there is no table {code(role)} to replace", suggestion(role, TABLE_ROLES), None)
+
+    @property
+    def params(self) -> Params:
+        return self._scope.params
 
     def game(self) -> Game:
         outline, errors, scope, loader = self._outline, self._errors, self._scope, self._loader
