@@ -9,7 +9,8 @@ from locdsl.files import whole_file
 from locdsl.game.model import Game
 from locdsl.game.outcome import site_ids
 from locdsl.language.building.profile import resolve_profile
-from locdsl.report import gambit, netcdf, program
+from locdsl.report import netcdf
+from locdsl.report.exports import gambit, program
 from locdsl.report.names import Names
 from locdsl.response import highs
 

@@ -8,7 +8,7 @@ from locdsl.errors import input_error
 from locdsl.game.model import Game
 from locdsl.game.result import Result
 from locdsl.report import formats
-from locdsl.report.answer import solved
+from locdsl.report.results.contents import solved
 
 
 def save(game: Game, result: Result, path: str | PathLike[str]) -> None:

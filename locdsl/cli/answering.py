@@ -14,31 +14,33 @@ from locdsl.report import formats
 
 if TYPE_CHECKING:
     from locdsl.game.model import Game
-    from locdsl.report.answer import Answer
+    from locdsl.report.results.contents import ResultReport
 
 
-def prepare(model: Path, settings: Sequence[str] | None, outputs: Sequence[Path]) -> Game:
+def prepare(
+    model: Path, settings: Sequence[str] | None, outputs: Sequence[Path], scenario: str | None = None
+) -> Game:
     """Load the game, and fail now for any output that would fail later."""
     for path in outputs:
         formats.check_path(path)
-    game = load_game(model, settings, outputs)
+    game = load_game(model, settings, outputs, scenario=scenario)
     for path in outputs:
         formats.check_game(path, game)
     return game
 
 
-def deliver(answer: Answer, outputs: Sequence[Path], as_json: bool) -> ExitCode:
-    """Print the answer and write the files. One that cannot be written costs none of the rest."""
-    code = ExitCode.ANSWERED if answer.decided else ExitCode.UNDECIDED
+def deliver(report: ResultReport, outputs: Sequence[Path], as_json: bool) -> ExitCode:
+    """Print the report and write the files. If one file cannot be written, the others still are."""
+    code = ExitCode.ANSWERED if report.decided else ExitCode.UNDECIDED
     if not as_json:
-        show(answer.blocks)
+        show(report.blocks)
     for path in outputs:
         try:
-            tell_notes(formats.write(answer, path))
+            tell_notes(formats.write(report, path))
             tell(f"Wrote {path}")
         except InputError as error:
             tell(str(error))
             code = ExitCode.BAD_INPUT
     if as_json:
-        say_json(answer.document)
+        say_json(report.document)
     return code

@@ -10,6 +10,7 @@ def evaluate(
     model: options.ModelPath,
     at: options.At = None,
     settings: options.Settings = None,
+    scenario: options.Scenario = None,
     outputs: options.Outputs = None,
     as_json: options.AsJson = False,
     engine: options.Engine = "auto",
@@ -18,11 +19,11 @@ def evaluate(
 ) -> ExitCode:
     """Profits, prices and regrets at sites that you give."""
     sites = options.sites_by_firm(at)
-    game = prepare(model, settings, outputs or [])
+    game = prepare(model, settings, outputs or [], scenario)
 
     from locdsl.api import solving
-    from locdsl.report.answer import evaluated
     from locdsl.report.names import Names
+    from locdsl.report.results.contents import evaluated
 
     sites = Names(game).site_ids(sites)
     with progress("Finding best responses"):

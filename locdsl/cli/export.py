@@ -19,6 +19,7 @@ def export(
         Path, typer.Option("--out", metavar="FILE", help="A .nfg, .nc, .lp or .mps file.", readable=False)
     ],
     settings: options.Settings = None,
+    scenario: options.Scenario = None,
     firm: Annotated[
         str | None,
         typer.Option("--firm", metavar="NAME", help="Whose best response to write.  [default: the first]"),
@@ -35,7 +36,7 @@ def export(
         raise input_error(
             f"a {suffix} file holds the whole game", "drop --firm and --at, or write .lp or .mps"
         )
-    game = options.load_game(model, settings, outputs=[output])
+    game = options.load_game(model, settings, outputs=[output], scenario=scenario)
 
     from locdsl.api import exporting
 

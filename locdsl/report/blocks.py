@@ -1,7 +1,13 @@
-"""A report as plain text in blocks, which the terminal and the page each lay out in their own way."""
+"""The blocks that a report is made of. All their text is plain: the terminal and the page escape it."""
+
+from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from locdsl.report.maps.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -11,6 +17,20 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Note:
+    """A paragraph of small print."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning that the reader must not miss."""
+
     text: str
 
 
@@ -27,7 +47,46 @@ class Table:
     """The positions of the columns that are aligned to the right."""
 
 
-Block = Heading | Paragraph | Items | Table
+class KeyFigure(NamedTuple):
+    name: str
+    value: str
+    meaning: str = ""
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    """The few numbers that matter most: cards on a page, and aligned lines on a terminal."""
+
+    figures: Sequence[KeyFigure]
+
+
+@dataclass(frozen=True)
+class Section:
+    """On a page only: blocks that the reader can fold away."""
+
+    title: str
+    blocks: Sequence[Block]
+    is_open: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """On a page only: a Plotly figure, as `locdsl.report.charts.chart` makes it."""
+
+    figure: Mapping[str, Any]
+    height: int = 320
+    picks_scene: bool = False
+    """Whether a click on a point shows a scene on the page's first map. `customdata` gives its position."""
+
+
+@dataclass(frozen=True)
+class Map:
+    """On a page only: a map. Several scenes, which must share one base map, get a menu."""
+
+    scenes: Sequence[Scene]
+
+
+Block = Heading | Paragraph | Note | Caution | Items | Table | KeyFigures | Section | Chart | Map
 
 
 class Figures(list[str]):
@@ -35,5 +94,6 @@ class Figures(list[str]):
 
 
 def table(columns: Mapping[str, Sequence[str]]) -> Table:
+    """A table from its columns, by title."""
     numeric = [position for position, cells in enumerate(columns.values()) if isinstance(cells, Figures)]
     return Table(list(columns), list(zip(*columns.values(), strict=True)), numeric)

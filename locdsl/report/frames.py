@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from locdsl.game.result import MARKET_COLUMNS, Outcome, site_probabilities
+from locdsl.report.results import columns
+from locdsl.report.results.columns import FIRM_FIGURES, PLANT_FIGURES, TOTALS, Columns
 
-FIRM_FIGURES = ("profit", "operating_profit", "regret", "quantity", "share")
-_MARKET_TEXT = ("market", "supplier", "site", "runner_up")
+_TEXT = ("market", "supplier", "site", "runner_up", "label", "site_label", "firm", "sites", "site_labels")
 _MARKET_RENAMES = {
     "site": "supplying_site",
     "quantity": "market_quantity",
@@ -23,38 +24,35 @@ _MARKET_RENAMES = {
 
 def market_frame(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """A row for each market in the first outcome; no rows if there is none."""
-    markets = outcomes[0].markets if outcomes else None
-    names = list(MARKET_COLUMNS)
-    frame = pd.DataFrame(markets.columns if markets else None, columns=names)
-    return frame.astype({name: float for name in names if name not in _MARKET_TEXT}).set_index("market")
+    return _frame(columns.market_columns(outcomes[0] if outcomes else None, (), {})).set_index("market")
 
 
 def outcome_dataset(outcomes: Sequence[Outcome], document: Mapping[str, Any]) -> xr.Dataset:
     """The outcomes along `rank`, with the plain values of their JSON document as attributes."""
-    firms = list(outcomes[0].firms) if outcomes else []
+    firms = list(outcomes[0].firms if outcomes else (document.get("best_found") or {}).get("firms", ()))
     chances = [[site_probabilities(firm) for firm in outcome.firms.values()] for outcome in outcomes]
     sites = list(dict.fromkeys(site for row in chances for firm in row for site in firm))
     probability = [[[firm.get(site, 0.0) for site in sites] for firm in row] for row in chances]
 
     shape = len(outcomes), len(firms)
+    ranks = np.arange(1, len(outcomes) + 1)
     data = xr.Dataset(
-        {
-            "social_cost": ("rank", np.array([outcome.social_cost for outcome in outcomes], float)),
-            "probability": (("rank", "firm", "site"), np.reshape(probability, (*shape, len(sites)))),
-        },
-        coords={
-            "rank": np.arange(1, len(outcomes) + 1),
-            "firm": np.array(firms, str),
-            "site": np.array(sites, str),
-        },
+        {"probability": (("rank", "firm", "site"), np.reshape(probability, (*shape, len(sites))))},
+        coords={"rank": ranks, "firm": np.array(firms, str), "site": np.array(sites, str)},
         attrs=attributes(document),
     )
+    for name in TOTALS:
+        data[name] = "rank", np.array([getattr(outcome, name) for outcome in outcomes], float)
     for name in FIRM_FIGURES:
         values = [[getattr(firm, name) for firm in outcome.firms.values()] for outcome in outcomes]
         data[name] = ("rank", "firm"), np.array(values, float).reshape(shape)
-    for name, column in market_frame(outcomes).reset_index().items():
-        cells = column.fillna("").to_numpy(str) if name in _MARKET_TEXT else column.to_numpy()
-        data[_MARKET_RENAMES.get(name, name)] = "market", cells
+    _add_markets_and_plants(data, outcomes[0] if outcomes else None)
+    if survey := document.get("survey"):
+        data.attrs |= attributes({f"survey_{name}": survey[name] for name in ("starts", "found", "complete")})
+        _add_profiles(data, "survey", survey["equilibria"])
+    for name in ("nearest_pure", "best_found"):
+        if document.get(name):
+            _add_profiles(data, name, [document[name]])
     return data
 
 
@@ -69,3 +67,43 @@ def attributes(document: Mapping[str, Any]) -> dict[str, str | float]:
 
 def _is_native(value: Any) -> bool:
     return isinstance(value, str | float) or (type(value) is int and abs(value) < 2**31)
+
+
+def _frame(table: Columns) -> pd.DataFrame:
+    kinds = {"existing": bool, "markets": int, "equilibrium": int}
+    return pd.DataFrame(table).astype({name: kinds.get(name, float) for name in table if name not in _TEXT})
+
+
+def _array(name: str, cells: Sequence[Any]) -> Any:
+    return np.array([cell or "" for cell in cells], str) if name in _TEXT else np.array(cells, float)
+
+
+def _add_markets_and_plants(data: xr.Dataset, outcome: Outcome | None) -> None:
+    markets = columns.market_columns(outcome, (), {})
+    for name in MARKET_COLUMNS:
+        data[_MARKET_RENAMES.get(name, name)] = "market", _array(name, markets[name])
+    if outcome and outcome.markets and outcome.markets.quantities:
+        data["sales"] = ("firm", "market"), np.array(list(outcome.markets.quantities.values()))
+    plants = columns.plant_columns(outcome, {})
+    for name in ("firm", "site", *PLANT_FIGURES):
+        data[f"plant_{name}"] = "plant", _array(name, plants[name])
+
+
+def _add_profiles(data: xr.Dataset, prefix: str, documents: Sequence[Mapping[str, Any]]) -> None:
+    """Pure outcomes that stand beside the equilibria. Only the survey has a dimension of its own."""
+    if not documents:
+        return
+    rows = [list(document["firms"].values()) for document in documents]
+    sites = list(dict.fromkeys(site for row in rows for firm in row for site in firm["sites"]))
+    is_open = [[np.isin(sites, firm["sites"]) for firm in row] for row in rows]
+    found = xr.Dataset(
+        {"open": ((prefix, "firm", f"{prefix}_site"), np.array(is_open, np.int8))},
+        coords={"firm": np.array(list(documents[0]["firms"]), str), f"{prefix}_site": np.array(sites, str)},
+    )
+    for name in ("profit", "regret", "regret_bound"):
+        found[name] = (prefix, "firm"), np.array([[firm.get(name) for firm in row] for row in rows], float)
+    for name in (*TOTALS, "relative_regret"):
+        found[name] = prefix, np.array([document.get(name) for document in documents], float)
+    for name, variable in found.data_vars.items():
+        if variable.notnull().any():
+            data[f"{prefix}_{name}"] = variable if prefix == "survey" else variable.isel({prefix: 0})

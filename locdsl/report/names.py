@@ -3,7 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from locdsl.game.choices import count_choices
 from locdsl.game.model import Game
+
+_MOST_EXISTING_NAMED = 3
 
 
 class Names:
@@ -13,10 +16,16 @@ class Names:
         self.site = _by_id(game.site_ids, game.arrays["site_label"].tolist())
         self.market = _by_id(game.market_ids, game.arrays["market_label"].tolist())
         self.existing = {firm.name: [game.site_ids[site] for site in firm.existing] for firm in game.firms}
+        self.movers = [firm.name for firm in game.firms if count_choices(firm) > 1]
 
     def sites(self, ids: Iterable[str], existing_of: str | None = None) -> str:
-        names = [f"{self.site[site]} (existing)" for site in self.existing.get(existing_of or "", ())]
-        names += [self.site[site] for site in ids]
+        """A list of sites, after the existing sites of the firm `existing_of`."""
+        existing = [self.site[site] for site in self.existing.get(existing_of or "", ())]
+        if self.movers and len(existing) > _MOST_EXISTING_NAMED:
+            existing = [f"{len(existing):,} existing sites"]
+        elif self.movers:
+            existing = [f"{name} (existing)" for name in existing]
+        names = [*existing, *(self.site[site] for site in ids)]
         return ("; " if any("," in name for name in names) else ", ").join(names) or "(none)"
 
     def site_ids(self, at: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:

@@ -1,54 +1,75 @@
-"""An answer as one HTML page that needs no network."""
+"""A report as one HTML page that needs no network."""
 
-from importlib.resources import files
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from locdsl.report import coast
-from locdsl.report.answer import Answer
-from locdsl.report.charts import map_chart, rounds_chart
-from locdsl.report.geometry import Geometry, can_be_drawn
-from locdsl.report.names import Names
-from locdsl.report.outcome_tables import market_table
-from locdsl.report.scene import SAFE_CHANCE, firm_colour, scene
+from locdsl.report.blocks import Block, Chart, Map, Section, Table
+from locdsl.report.maps.interactive import map_data
+from locdsl.report.palette import text_colour
 from locdsl.report.text import printable
-from locdsl.report.understood import params_line
 from locdsl.version import VERSION
 
+_LONG_CELL = 24
 
-def write_page(answer: Answer, path: Path) -> None:
-    game = answer.game
-    drawn = scene(answer) if can_be_drawn(game) else None
-    charts = {}
-    if drawn:
-        charts["map"] = map_chart(answer, drawn)
-    if answer.profit_by_round[1:]:
-        charts["rounds"] = rounds_chart(answer)
 
+@dataclass(frozen=True)
+class Page:
+    """What a page holds. All of its text is plain, and is escaped when the page is written."""
+
+    title: str
+    subject: str
+    """What the page is about, such as the model's name. It stands above the title."""
+    blocks: Sequence[Block]
+    context: str = ""
+    """Small print after the subject, such as the params."""
+    footer: Sequence[str] = ()
+    swatches: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """Each firm's colour and code, as `maps.colours.firm_styles` gives them, for columns titled Firm."""
+
+
+def write_page(page: Page, path: Path) -> None:
+    """Write the page. It includes Plotly's script only if it has a chart or a map."""
+    blocks = list(_flattened(page.blocks))
+    maps = [block for block in blocks if isinstance(block, Map)]
+    plotly = ""
+    if maps or any(isinstance(block, Chart) for block in blocks):
+        from plotly.offline import get_plotlyjs
+
+        plotly = get_plotlyjs()
+    credits = dict.fromkeys(credit for block in maps if (credit := block.scenes[0].base.credit))
     templates = Environment(
         loader=PackageLoader("locdsl.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_printable,
     )
-    templates.filters["printable"] = printable
-    page = templates.get_template("page.html").render(
-        answer=answer,
-        params=params_line(game),
-        colours={firm.name: firm_colour(position) for position, firm in enumerate(game.firms)},
-        mixed=answer.document.get("status") == "mixed",
-        shape=_shape(drawn.geometry) if drawn else "",
-        safe_chance=f"{SAFE_CHANCE:.0%}",
-        markets=market_table(Names(game), answer.markets) if answer.markets else None,
-        charts=charts,
-        plotly=(files("plotly") / "package_data/plotly.min.js").read_text("utf-8") if charts else "",
-        credit=coast.CREDIT if drawn and drawn.outlines else "",
-        version=VERSION,
-    )
-    path.write_text(page, encoding="utf-8")
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.filters |= {"map_data": map_data, "text_colour": text_colour}
+    templates.tests["ending_in_long_text"] = _ends_in_long_text
+    footer = [f"locdsl {VERSION}", *page.footer, *credits]
+    text = templates.get_template("page.html").render(page=page, footer=footer, plotly=plotly)
+    path.write_text(text, encoding="utf-8")
 
 
-def _shape(where: Geometry) -> str:
-    return "line" if len(where.axes) == 1 else "sparse" if where.is_sparse else "dense"
+def _flattened(blocks: Sequence[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield from _flattened(block.blocks) if isinstance(block, Section) else (block,)
+
+
+def _printable(value: Any) -> Any:
+    # Markup is a subclass of str, and holds our own HTML and scripts.
+    return printable(value) if type(value) is str else value
+
+
+def _ends_in_long_text(table: Table) -> bool:
+    """Whether a narrow screen should give the last column a line of its own."""
+    last = len(table.header) - 1
+    if last < 2 or last in table.numeric:
+        return False
+    return last > 3 or any(len(row[last]) > _LONG_CELL for row in table.rows)

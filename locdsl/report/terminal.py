@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from locdsl.report.blocks import Block, Heading, Items, Paragraph, Table
+from locdsl.report.blocks import Block, Caution, Heading, Items, KeyFigures, Note, Paragraph, Table
 from locdsl.report.text import one_line
 
 _RULED_HEADER = rich.box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
@@ -17,24 +17,37 @@ _NARROWEST_TEXT = 14
 
 
 def render(blocks: Iterable[Block], width: int, *, styled: bool = False) -> str:
+    """The blocks as text. Those that only a page can show are left out."""
     page = StringIO()
     console = Console(
         file=page, width=width, force_jupyter=False, color_system="standard" if styled else None
     )
     for block in blocks:
+        if (renderable := _renderable(block)) is None:
+            continue
         # A table that cannot fit runs over the edge, where squeezing it would cut digits off.
-        console.width = max(width, _least_width(block)) if isinstance(block, Table) else width
-        console.print(_renderable(block))
+        console.width = max(width, _least_width(block))
+        console.print(renderable)
         console.print()
     return "\n".join(line.rstrip() for line in page.getvalue().splitlines()).rstrip()
 
 
-def _renderable(block: Block) -> RenderableType:
+def _renderable(block: Block) -> RenderableType | None:
     match block:
         case Heading(text):
             return Text(one_line(text), "bold")
-        case Paragraph(text):
+        case Paragraph(text) | Note(text):
             return Text(one_line(text))
+        case Caution(text):
+            return Text.assemble(("Warning: ", "bold"), one_line(text))
+        case KeyFigures(figures):
+            grid = rich.table.Table.grid(padding=(0, 2))
+            grid.add_column(no_wrap=True)
+            grid.add_column(justify="right", no_wrap=True, overflow="fold")
+            grid.add_column(overflow="fold")
+            for name, value, meaning in figures:
+                grid.add_row(Text(one_line(name)), Text(one_line(value), "bold"), Text(one_line(meaning)))
+            return grid
         case Items(lines):
             grid = rich.table.Table.grid(padding=(0, 1))
             grid.add_column()
@@ -52,9 +65,15 @@ def _renderable(block: Block) -> RenderableType:
             for row in rows:
                 grid.add_row(*(Text(one_line(cell)) for cell in row))
             return grid
+        case _:
+            return None
 
 
-def _least_width(block: Table) -> int:
+def _least_width(block: Block) -> int:
+    if isinstance(block, KeyFigures):
+        block = Table(("", "", ""), block.figures, numeric=(0, 1))
+    if not isinstance(block, Table):
+        return 0
     widths = [max(map(cell_len, column)) for column in zip(block.header, *block.rows, strict=True)]
     return sum(
         2 + (width if position in block.numeric else min(width, _NARROWEST_TEXT))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Decimal
 
 MISSING = "-"
 _DIGITS = 6
@@ -25,6 +26,15 @@ def percent(fraction: float) -> str:
     if 0 < fraction < 0.0005:
         return "<0.1%"
     return ">99.9%" if 0.9995 <= fraction < 1 - 1e-12 else f"{fraction:.1%}"
+
+
+def percent_at_most(fraction: float) -> str:
+    """An upper bound to two digits. It is rounded up, so that it remains a bound."""
+    if fraction <= 0:
+        return "0%"
+    exact = Decimal(f"{100 * fraction:.12g}")
+    bound = exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_CEILING).normalize()
+    return f"{bound:,f}%" if 1e-8 <= fraction < 1e6 else f"{bound:.1e}%"
 
 
 def number(value: float | None) -> str:

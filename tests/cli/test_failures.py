@@ -94,7 +94,7 @@ def test_a_full_disk_costs_neither_the_old_file_nor_the_answer(tmp_path, monkeyp
         path.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("locdsl.report.data_files.write_csv", write_half)
+    monkeypatch.setattr("locdsl.report.results.data_files.write_csv", write_half)
     old, other = tmp_path / "old.csv", tmp_path / "other.json"
     old.write_text("kept")
     outcome = run("solve", model_file(tmp_path, RING), "--out", old, "--out", other, "--json")

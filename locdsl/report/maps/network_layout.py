@@ -69,7 +69,7 @@ def _distances(graph: sparse.csr_array, sources: np.ndarray) -> Floats:
 
 
 def _relaxed(points: Floats, distance: Floats) -> Floats:
-    # Twin leaves start on one spot, and only a nudge parts them.
+    # Twin leaves start on one spot, and only a nudge separates them.
     points = points + np.random.default_rng(0).normal(scale=1e-4 * distance.max(), size=points.shape)
     weight = np.divide(1, distance**2, out=np.zeros_like(distance), where=distance > 0)
     inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / len(points))

@@ -1,0 +1,211 @@
+"""A scene as a figure for print, by Matplotlib."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.path import Path as Shape
+from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
+
+from locdsl.report.maps.base import BaseMap
+from locdsl.report.maps.figure_legend import POINTS_PER_PIXEL, UNUSED, add_legend, colour_map, pin_style
+from locdsl.report.maps.marks import LEAST_PIE, Label, Marks, Pin, arrange
+from locdsl.report.maps.scene import Categories, Scale, Scene
+from locdsl.report.palette import GREY, INK, LAND, OUTLINE, text_colour
+from locdsl.report.text import one_line
+
+_WIDTH_INCHES, _PRINT_DPI, _SCREEN_DPI = 7.0, 300, 130
+_MOST_LABELS = 80
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "text.color": INK,
+    "text.parse_math": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "locdsl",
+    "axes.edgecolor": OUTLINE,
+}
+# An outline would turn the text of an SVG into shapes.
+_HALO = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
+_UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+class InlineFigure(Figure):
+    """A figure that a notebook can show without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with _style():
+            self.savefig(image := BytesIO(), format="png", dpi=_SCREEN_DPI)
+        return image.getvalue()
+
+
+def write_figure(scene: Scene, path: Path) -> None:
+    """Write a .png, .svg or .pdf file. The same scene gives the same bytes."""
+    figure = draw(scene)
+    with _style():
+        figure.savefig(path, dpi=_PRINT_DPI, metadata=_UNDATED.get(path.suffix.lower()))
+
+
+def draw(scene: Scene) -> Figure:
+    """The scene in its first colouring, with a title and a legend."""
+    drawn = arrange(scene)
+    with _style():
+        figure = InlineFigure()
+        FigureCanvasAgg(figure)
+        axes = _frame(figure, scene.base)
+        _background(axes, scene.base)
+        _markets(axes, scene, drawn)
+        axes.plot(*drawn.unused_sites.T, **UNUSED)
+        axes.add_collection(LineCollection(drawn.leader_lines, color=INK, linewidth=0.5))
+        for pin in drawn.pins:
+            _pin(axes, pin)
+        _labels(axes, drawn)
+        add_legend(axes, scene, drawn)
+        axes.set_title(textwrap.fill(one_line(scene.title), 85), loc="left", fontsize=10, weight="bold")
+        _fit(figure)
+    return figure
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def _frame(figure: Figure, base: BaseMap) -> Axes:
+    # A tall game gets room at its sides, so that every figure has the same width.
+    tallest = 0.7 if base.is_sparse else 1.1
+    view = base.view.padded(max(0, base.view.height / tallest - base.view.width) / 2, 0)
+    figure.set_size_inches(_WIDTH_INCHES, _WIDTH_INCHES * view.height / view.width)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=view[:2], ylim=view[2:], facecolor=base.background)
+    for position, axis in enumerate((axes.xaxis, axes.yaxis)):
+        if position < len(base.axes):
+            axis.set_label_text(one_line(base.axes[position]))
+        else:
+            axis.set_ticks([])
+    return axes
+
+
+def _fit(figure: Figure) -> None:
+    """Enlarge the figure to hold its title and legend, so that a plain `savefig` cuts nothing off."""
+    inches, needed = figure.get_size_inches(), figure.get_tightbbox().padded(0.08)
+    for axes in figure.axes:
+        corners = axes.get_position().get_points() * inches
+        axes.set_position(Bbox((corners - needed.p0) / needed.size))
+    figure.set_size_inches(*needed.size)
+
+
+def _background(axes: Axes, base: BaseMap) -> None:
+    for shapes, colour, width in base.layers:
+        kind = LineCollection if width else PolyCollection
+        axes.add_collection(kind(shapes, color=colour, linewidth=(width or 0.6) * POINTS_PER_PIXEL, zorder=0))
+    for label in base.edge_labels:
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        axes.text(label.x, label.y, label.text, ha="center", va="center", color=GREY, bbox=box)
+
+
+def _markets(axes: Axes, scene: Scene, drawn: Marks) -> None:
+    """Largest first, so that none hides a smaller one."""
+    slices = [
+        (market, shape, colour)
+        for market, pieces in sorted(
+            _slices(scene.colourings[0], drawn), key=lambda m: -drawn.diameters[m[0]]
+        )
+        for shape, colour in pieces
+    ]
+    markets, shapes, colours = map(list, zip(*slices, strict=True))
+    dots = PathCollection(
+        shapes,
+        sizes=(drawn.diameters[markets] * POINTS_PER_PIXEL / 2) ** 2,
+        offsets=scene.base.markets[markets],
+        offset_transform=axes.transData,
+        facecolors=colours,
+        edgecolors=[GREY if to_rgba(colour) == to_rgba(LAND) else "white" for colour in colours],
+        linewidths=0.25,
+        alpha=drawn.opacity,
+    )
+    dots.set_transform(IdentityTransform())
+    axes.add_collection(dots)
+
+
+def _slices(colouring: Categories | Scale, drawn: Marks) -> Iterator[tuple[int, list[tuple[Shape, Any]]]]:
+    """Each market, with the shapes that make up its circle and their colours."""
+    circle = Shape.unit_circle()
+    if isinstance(colouring, Scale):
+        for market, colour in enumerate(colour_map(colouring).to_rgba(colouring.values).tolist()):
+            yield market, [(circle, tuple(colour))]
+        return
+    for market, member in enumerate(colouring.member.tolist()):
+        shares = np.zeros(0) if colouring.shares is None else colouring.shares[:, market]
+        if drawn.diameters[market] < LEAST_PIE or np.count_nonzero(shares) < 2:
+            yield market, [(circle, colouring.groups[member].colour)]
+            continue
+        ends = 90 - 360 * np.cumsum(shares)
+        yield (
+            market,
+            [
+                (Shape.wedge(ends[group], ends[group] + 360 * shares[group]), colouring.groups[group].colour)
+                for group in np.flatnonzero(shares > 1e-6)
+            ],
+        )
+
+
+def _pin(axes: Axes, pin: Pin) -> None:
+    facility, style = pin.facility, pin_style(pin.facility)
+    if pin.is_badge:
+        size = 0.85 * pin.size * POINTS_PER_PIXEL
+        axes.plot(pin.x, pin.y, markersize=size, **style)
+        colour = INK if facility.hollow else text_colour(facility.owner.colour)
+        font: dict[str, Any] = {"size": 0.6 * size, "weight": "bold", "color": colour}
+        axes.text(pin.x, pin.y, facility.owner.code, ha="center", va="center_baseline", **font)
+        return
+    unit = Shape([(0, 0), (-0.45, 0.9), (0.45, 0.9), (0, 0)], closed=True)
+    marker = unit.transformed(Affine2D().scale(pin.size).translate(0, pin.standoff).rotate_deg(-pin.angle))
+    # Matplotlib scales a marker so that its farthest coordinate is half of the size.
+    size = 2 * POINTS_PER_PIXEL * np.abs(np.asarray(marker.vertices)).max()
+    axes.plot(pin.x, pin.y, **(style | {"marker": marker, "markersize": size}))
+
+
+def _labels(axes: Axes, drawn: Marks) -> None:
+    """Put each label on the first side of its place where it fits and covers no other label or place."""
+    scale = POINTS_PER_PIXEL * axes.figure.dpi / 72
+    places = [(label.x, label.y, label.below, label.aside, label.above) for label in drawn.labels]
+    places += [(pin.x, pin.y, *[pin.size / 2] * 3) for pin in drawn.pins if pin.is_badge]
+    taken = [
+        Bbox(axes.transData.transform((x, y)) + 0.8 * scale * np.array([[-aside, -below], [aside, above]]))
+        for x, y, below, aside, above in places
+    ]
+    for label in drawn.labels[:_MOST_LABELS]:
+        for offset, across, up in _sides(label):
+            text = axes.annotate(label.text, (label.x, label.y), offset, textcoords="offset points")
+            text.set(ha=across, va=up, size=7, weight="bold" if label.is_facility else "normal")
+            box = text.get_window_extent()
+            if all(axes.bbox.contains(*corner) for corner in box.corners()) and not box.count_overlaps(taken):
+                taken.append(box)
+                text.set(bbox=_HALO)
+                break
+            text.remove()
+
+
+def _sides(label: Label) -> list[tuple[tuple[float, float], str, str]]:
+    aside = label.aside * POINTS_PER_PIXEL + 2
+    return [
+        ((0, -label.below * POINTS_PER_PIXEL - 2), "center", "top"),
+        ((aside, 0), "left", "center"),
+        ((-aside, 0), "right", "center"),
+        ((0, label.above * POINTS_PER_PIXEL + 2), "center", "bottom"),
+    ]

@@ -1,0 +1,207 @@
+"""The size and position of each mark of a scene. Sizes are pixels, on a map about 1,000 pixels wide."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.game.model import Floats
+from locdsl.report.maps.base import BaseMap
+from locdsl.report.maps.scene import Categories, Facility, Group, Scene
+from locdsl.report.palette import GREY
+from locdsl.report.text import one_line
+
+WIDTH, HEIGHT = 1040, 760
+LEAST_PIE = 7
+"""The diameter below which the slices of a pie chart cannot be seen."""
+
+_MOST_SPREAD, _SPREADING_STEPS = 600, 60
+
+Point = tuple[float, float]
+
+
+class Pin(NamedTuple):
+    """Where a facility is drawn."""
+
+    facility: Facility
+    x: float
+    y: float
+    size: float
+    angle: float = 0.0
+    """An arrowhead's degrees clockwise from upright. Those that share a site fan out."""
+    standoff: float = 0.0
+    """From the site to an arrowhead's tip. On a sparse map it stands on the rim of its market."""
+
+    @property
+    def is_badge(self) -> bool:
+        return bool(self.facility.owner.code)
+
+
+class Label(NamedTuple):
+    """A name for a place, with the room that the place's marks take up on each side."""
+
+    text: str
+    x: float
+    y: float
+    below: float
+    aside: float
+    above: float
+    is_facility: bool
+
+
+class Marks(NamedTuple):
+    diameters: Floats
+    opacity: float
+    pins: list[Pin]
+    leader_lines: list[Floats]
+    """From each badge that had to move aside to its site."""
+    unused_sites: Floats
+    """Candidates where nobody opens, unless they are markets too."""
+    labels: list[Label]
+    """The most important first: a label that finds no room is left out."""
+
+
+def arrange(scene: Scene) -> Marks:
+    """Lay out the marks of a scene."""
+    base, diameters = scene.base, market_diameters(scene.quantities, scene.quantities)
+    order = np.argsort(diameters)
+    radius = dict(zip(map(tuple, base.markets[order].tolist()), (diameters[order] / 2).tolist(), strict=True))
+    pins = _arrowheads(base, [each for each in scene.facilities if not each.owner.code], radius)
+    badges = _badges(base, [each for each in scene.facilities if each.owner.code], radius)
+    lines = [np.array([base.sites[pin.facility.site], (pin.x, pin.y)]) for pin in badges]
+    taken = {*radius, *(_site(base, each) for each in scene.facilities)}
+    return Marks(
+        diameters=diameters,
+        opacity=1.0 if base.is_sparse else 0.8,
+        pins=[*pins, *badges],
+        leader_lines=[line for line in lines if np.ptp(line, axis=0).any()],
+        unused_sites=base.sites[[tuple(point) not in taken for point in base.sites.tolist()]],
+        labels=_labels(base, [*pins, *badges], radius),
+    )
+
+
+def market_diameters(quantities: Floats, among: Floats) -> Floats:
+    """Area follows quantity, down to the smallest dot that can be seen."""
+    smallest = float(np.clip(260 / math.sqrt(len(among)), 2.5, 9 if len(among) < 200 else 4.8))
+    if not among.any():
+        return np.full(len(quantities), smallest * 1.3)
+    largest = min(52, 230 / math.sqrt((among / among.max()).sum()))
+    diameters: Floats = np.maximum(largest * np.sqrt(quantities / among.max()), min(smallest, largest))
+    return diameters
+
+
+def legend_groups(scene: Scene, colouring: object) -> list[Group]:
+    """The groups that can be seen under one of the scene's colourings, as markets or as owners."""
+    owners = dict.fromkeys(facility.owner for facility in scene.facilities)
+    if not isinstance(colouring, Categories):
+        return list(owners)
+    seen = set(colouring.member.tolist())
+    if colouring.shares is not None:
+        seen |= set(np.flatnonzero(colouring.shares.any(axis=1)).tolist())
+    groups = [group for position, group in enumerate(colouring.groups) if position in seen or group in owners]
+    return list(dict.fromkeys([*groups, *owners]))
+
+
+def legend_facilities(scene: Scene) -> list[Facility]:
+    """A grey example of each kind of facility."""
+    kinds = {facility.kind: facility for facility in scene.facilities}
+    return [each._replace(owner=each.owner._replace(colour=GREY)) for each in kinds.values()]
+
+
+def legend_quantity(scene: Scene, largest: float = 20) -> tuple[float, float] | None:
+    """A round quantity and its diameter, which is about `largest` at most."""
+    if not (most := float(scene.quantities.max())):
+        return None
+    widest = float(market_diameters(np.array([most]), scene.quantities)[0])
+    quantity = float(f"{most * min(1, largest / widest) ** 2:.1g}")
+    return quantity, float(market_diameters(np.array([quantity]), scene.quantities)[0])
+
+
+def _site(base: BaseMap, facility: Facility) -> Point:
+    x, y = base.sites[facility.site].tolist()
+    return x, y
+
+
+def _size(facility: Facility, full_size: float, least: float) -> float:
+    return full_size * max(least, math.sqrt(facility.probability))
+
+
+def _arrowheads(base: BaseMap, facilities: Sequence[Facility], radius: Mapping[Point, float]) -> list[Pin]:
+    together = defaultdict(list)
+    for facility in facilities:
+        together[_site(base, facility)].append(facility)
+    full_size = 24 if len(facilities) <= 12 else 19 if len(facilities) <= 80 else 13
+    return [
+        Pin(
+            facility,
+            *point,
+            size=_size(facility, full_size, 0.45),
+            angle=(turn - (len(sharing) - 1) / 2) * min(70, 360 / len(sharing)),
+            standoff=radius.get(point, 0) if base.is_sparse else 0,
+        )
+        for point, sharing in together.items()
+        for turn, facility in enumerate(sharing)
+    ]
+
+
+def _badges(base: BaseMap, facilities: Sequence[Facility], radius: Mapping[Point, float]) -> list[Pin]:
+    if not facilities:
+        return []
+    full_size = 21 if len(facilities) <= 40 else 17
+    pixel = max(base.view.width / WIDTH, base.view.height / HEIGHT)
+    points = base.sites[[facility.site for facility in facilities]]
+    if base.is_sparse:
+        points[:, 1] += [(radius.get(_site(base, each), 0) + full_size) * pixel for each in facilities]
+    if len(points) <= _MOST_SPREAD:
+        points = _spread(points, 1.15 * full_size * pixel)
+    return [
+        Pin(facility, x, y, _size(facility, full_size, 0.75))
+        for facility, (x, y) in zip(facilities, points.tolist(), strict=True)
+    ]
+
+
+def _spread(points: Floats, least: float) -> Floats:
+    """Push apart the points that are closer than `least`."""
+    turns = np.arange(len(points))[:, None] * 2.4
+    # Points that coincide need a direction in which to separate.
+    nudge = 1e-3 * least * np.hstack([np.cos(turns), np.sin(turns)])
+    for _ in range(_SPREADING_STEPS):
+        apart = (points + nudge)[:, None] - (points + nudge)
+        distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9 * least)
+        push = (apart / distance * np.maximum(least - distance, 0)).sum(axis=1) / 2
+        if np.abs(push).max() < 0.01 * least:
+            break
+        points = points + push
+    return points
+
+
+def _labels(base: BaseMap, pins: Sequence[Pin], radius: Mapping[Point, float]) -> list[Label]:
+    at_site = defaultdict(list)
+    for pin in pins:
+        if pin.facility.is_named or base.is_sparse:
+            at_site[pin.facility.site].append(pin)
+    labels = [_facility_label(base, here, radius) for here in at_site.values()]
+    labels.sort(key=lambda label: ("\n" not in label.text, -label.below))
+    if base.is_sparse:
+        named = {(label.x, label.y) for label in labels}
+        for name, (x, y) in zip(base.market_names, base.markets.tolist(), strict=True):
+            if (x, y) not in named:
+                labels.append(Label(name, x, y, radius[x, y], radius[x, y], radius[x, y], is_facility=False))
+    return labels
+
+
+def _facility_label(base: BaseMap, pins: Sequence[Pin], radius: Mapping[Point, float]) -> Label:
+    odds = [
+        f"{one_line(pin.facility.owner.name)} {max(1, min(99, round(100 * chance)))}%"
+        for pin in pins
+        if (chance := pin.facility.probability) < 1
+    ]
+    pin = max(pins, key=lambda pin: pin.size)
+    text = base.site_names[pin.facility.site] + ("\n" + ", ".join(odds) if odds else "")
+    point = _site(base, pin.facility)
+    rim, half = radius.get(point, 0), pin.size / 2
+    if pin.is_badge and not base.is_sparse:
+        return Label(text, pin.x, pin.y, half, half, half, is_facility=True)
+    return Label(text, *point, rim, max(rim, half), max(rim, pin.standoff + pin.size), is_facility=True)

@@ -1,0 +1,123 @@
+"""What a map shows, so that a page and a figure show the same.
+
+A report fills in a `Scene`. `blocks.Map` puts scenes on a page, and `figure.draw` draws one for print.
+All text is plain, and every array has one entry for each market.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from locdsl.game.model import Floats, Indices
+from locdsl.report.maps.base import BaseMap
+from locdsl.report.palette import DIVERGING, SEQUENTIAL
+from locdsl.report.text import numbers
+
+# With this many markets, a few extreme ones would take up most of a scale.
+_MANY = 200
+
+
+class Group(NamedTuple):
+    """An entry of the legend, such as a firm."""
+
+    name: str
+    colour: str
+    code: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """Markets coloured by the group that each belongs to."""
+
+    title: str
+    groups: Sequence[Group]
+    member: Indices
+    """The position of each market's group."""
+    shares: Floats | None = None
+    """Group × market, summing to 1 or 0 in each market. Markets that are large enough become pie charts."""
+
+
+class Tick(NamedTuple):
+    value: float
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Markets coloured by a number. A market whose value is NaN is drawn hollow."""
+
+    title: str
+    values: Floats
+    diverging: bool = False
+    """Whether the values are changes. Then 0 is grey, a rise is red and a fall is blue."""
+    unit: str = ""
+    """Written after each number of the legend, such as `%`."""
+    limits: tuple[float, float] | None = None
+    """The ends of the scale, for scenes that should share one. By default they follow the values."""
+
+    @property
+    def colours(self) -> Sequence[str]:
+        return DIVERGING if self.diverging else SEQUENTIAL
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        if self.limits:
+            return self.limits
+        known = self.values[np.isfinite(self.values)]
+        if self.diverging:
+            changes = np.abs(known[known != 0])
+            known = np.concatenate([-changes, changes])
+        if not len(known):
+            return -1.0, 1.0
+        low, high = np.percentile(known, (0.5, 99.5) if len(known) > _MANY else (0, 100)).tolist()
+        return (
+            (low, high) if high - low > 1e-9 * abs(high) else (low - (abs(low) or 1), high + (abs(low) or 1))
+        )
+
+    @property
+    def ticks(self) -> list[Tick]:
+        """Round values along the scale."""
+        low, high = self.ends
+        power = 10 ** np.floor(np.log10((high - low) / 5))
+        step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= 5.5)
+        values = (np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step).tolist()
+        return [
+            Tick(value, f"{'+' * (self.diverging and value > 0)}{text}{self.unit}")
+            for value, text in zip(values, numbers(values), strict=True)
+        ]
+
+
+class Facility(NamedTuple):
+    """A marked site. It is an arrowhead, or a numbered badge if its owner has a code."""
+
+    site: int
+    owner: Group
+    kind: str = "Facility"
+    """Its entry in the legend, such as `Existing facility`."""
+    hollow: bool = False
+    probability: float = 1.0
+    """The marker's area follows it, and the label states it if it is below 1."""
+    remark: str = ""
+    """Shown when the pointer is over it."""
+    is_named: bool = True
+    """Whether the site's name is written beside it, where there is room."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    base: BaseMap
+    title: str
+    """The title of a figure, and the scene's entry in a page's menu."""
+    quantities: Floats
+    """A market's area follows its quantity."""
+    colourings: Sequence[Categories | Scale]
+    """A figure shows the first. A page has a switch."""
+    facilities: Sequence[Facility] = ()
+    hover: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By title, what a page says about the market under the pointer. An empty text is left out."""
+    caption: str = ""
+    """Under the map of a page."""
+    size_title: str = "Quantity"
+    """What `quantities` holds, for the legend."""

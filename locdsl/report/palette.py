@@ -1,0 +1,25 @@
+"""The colours of every page and figure.
+
+No meaning rests on red against green, and every colour is dark enough for a white background. The
+categories are Okabe and Ito's colours without their yellow, and then two of Paul Tol's.
+"""
+
+CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#882255")
+SEQUENTIAL = ("#8FD3BC", "#45A8B3", "#2C76AA", "#3B4290", "#2D1152")
+"""From low to high. It darkens all the way, so it also prints in grey."""
+DIVERGING = ("#14508F", "#5BA0CD", "#D3D6DA", "#EE8559", "#A3121F")
+"""From a fall, through no change, to a rise."""
+
+INK, GREY, NEUTRAL, GRID = "#1F2328", "#5F6873", "#9AA0A6", "#EAEDF0"
+LAND, WATER, OUTLINE, FAINT_OUTLINE = "#FFFFFF", "#E9F0F5", "#B4BCC4", "#D9DEE3"
+
+
+def category_colour(position: int) -> str:
+    """The colour of the series at this position. Colours repeat from the ninth."""
+    return CATEGORIES[position % len(CATEGORIES)]
+
+
+def text_colour(background: str) -> str:
+    """Black or white, whichever has more contrast with a `#RRGGBB` colour."""
+    red, green, blue = ((int(background[at : at + 2], 16) / 255) ** 2.2 for at in (1, 3, 5))
+    return "#000000" if 0.2126 * red + 0.7152 * green + 0.0722 * blue > 0.18 else "#FFFFFF"

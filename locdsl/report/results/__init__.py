@@ -1,0 +1,1 @@
+"""Internal: what `solve` and `evaluate` report, in each output format."""

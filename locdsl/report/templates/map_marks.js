@@ -1,0 +1,178 @@
+// The Plotly traces and labels of one scene. locdsl/report/maps/interactive.py writes the data.
+
+const MOST_LABELS = 80;
+const LINE_HEIGHT = 15;
+const LEAST_CODE = 12;
+const DIMMED = "#DDE1E5";
+
+// Plotly reads a few HTML tags in any text, links among them.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const dots = (points, marker, more) => ({ type: "scatter", mode: "markers", ...points, marker, hoverinfo: "text", ...more });
+const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+
+function scaleColour({ colours, ends: [low, high] }, value) {
+  const along = Math.min(Math.max((value - low) / (high - low), 0), 1) * (colours.length - 1);
+  const step = Math.min(Math.floor(along), colours.length - 2);
+  const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
+  const mix = (at) => channel(colours[step], at) * (step + 1 - along) + channel(colours[step + 1], at) * (along - step);
+  return `rgb(${[1, 3, 5].map((at) => Math.round(mix(at)))})`;
+}
+
+function hoverTexts(data, scene) {
+  const lines = (market) => scene.hover.flatMap(([title, texts]) => (texts[market] ? [plain(`${title}: ${texts[market]}`)] : []));
+  const markets = data.markets.names.map((name, market) => [`<b>${plain(name)}</b>`, ...lines(market)].join("<br>"));
+  // A pin hides the market under it, so each of the two describes both.
+  const pins = scene.pins.map(({ site, name, market }) => {
+    const remarks = scene.pins.filter((pin) => pin.site === site && pin.remark).map((pin) => plain(pin.remark));
+    if (market !== null && data.markets.names[market] === name) {
+      return (markets[market] = [`<b>${plain(name)}</b>`, ...lines(market), ...remarks].join("<br>"));
+    }
+    return [`<b>${plain(name)}</b>`, ...remarks, ...(market === null ? [] : [markets[market]])].join("<br>");
+  });
+  return { markets, pins };
+}
+
+// Each market's slices, as pairs of a colour and a share in per cent. `focus` names the group to pick out.
+function marketSlices(colouring, market, isLarge, focus) {
+  if (colouring.values) {
+    const value = colouring.values[market];
+    return [[value === null ? "#FFFFFF" : scaleColour(colouring, value), 100]];
+  }
+  const paint = (position) => {
+    const { name, colour } = colouring.groups[position];
+    return focus === null || name === focus ? colour : DIMMED;
+  };
+  const shares = colouring.shares?.[market] ?? [];
+  if (shares.length > 1 && (isLarge || focus !== null)) return shares.map(([group, share]) => [paint(group), share]);
+  return [[paint(colouring.member[market]), 100]];
+}
+
+function marketTrace(data, scene, colouring, { zoom, focus, hover }) {
+  // Largest first, so that none hides a smaller one.
+  const order = scene.diameters.map((_, market) => market).sort((a, b) => scene.diameters[b] - scene.diameters[a]);
+  const sizes = order.map((market) => scene.diameters[market] * zoom);
+  const slices = order.map((market, at) => marketSlices(colouring, market, sizes[at] >= data.leastPie, focus));
+  const colours = slices.map(([[colour]]) => colour);
+  const line = {
+    color: colours.map((colour) => (colour === "#FFFFFF" ? data.colours.grey : "white")),
+    width: sizes.map((size, at) => (size > 7 || colours[at] === "#FFFFFF" ? 0.5 : 0)),
+  };
+  const pick = (values) => order.map((market) => values[market]);
+  const points = { x: pick(data.markets.x), y: pick(data.markets.y), hovertext: pick(hover.markets) };
+  return dots(points, { size: sizes, color: colours, opacity: scene.opacity, line }, { uid: "markets", meta: { slices } });
+}
+
+function pinTraces(data, scene, { zoom, focus, hover }) {
+  const all = scene.pins.map((pin, at) => ({ ...pin, hover: hover.pins[at], size: pin.size * Math.min(zoom, 1.1) }));
+  const isShown = ({ owner }) => focus === null || owner.name === focus;
+  const trace = (pins, marker, more) => {
+    const each = (value) => pins.map(value);
+    return dots({ x: each((pin) => pin.x), y: each((pin) => pin.y), hovertext: each((pin) => pin.hover) }, {
+      size: each((pin) => pin.size),
+      color: each((pin) => (pin.hollow ? "white" : pin.owner.colour)),
+      opacity: each((pin) => (isShown(pin) ? 1 : 0.2)),
+      line: {
+        color: each((pin) => (pin.hollow ? pin.owner.colour : data.colours.ink)),
+        width: each((pin) => (pin.hollow ? 2.4 : 1.1) * Math.min(zoom, 1)),
+      },
+      ...marker,
+    }, more);
+  };
+  const arrowheads = all.filter((pin) => !pin.owner.code);
+  // A firm that is picked out keeps its numbers on a small screen.
+  const badges = all.filter((pin) => pin.owner.code)
+    .map((pin) => (pin.owner.name === focus ? { ...pin, size: Math.max(pin.size, LEAST_CODE + 2) } : pin));
+  return [
+    trace(arrowheads, {
+      symbol: "triangle-up",
+      standoff: arrowheads.map((pin) => pin.standoff * zoom + pin.size / 2),
+      angle: arrowheads.map(({ angle }) => (angle >= 0 ? angle - 180 : angle + 180)),
+    }, { uid: "arrowheads" }),
+    trace(badges, { symbol: "square" }, {
+      uid: "badges",
+      mode: "markers+text",
+      text: badges.map((pin) => (pin.size >= LEAST_CODE && isShown(pin) ? plain(pin.owner.code) : "")),
+      textfont: {
+        size: badges.map((pin) => 0.6 * pin.size),
+        color: badges.map((pin) => (pin.hollow ? data.colours.ink : pin.owner.ink)),
+        weight: 700,
+      },
+    }),
+  ];
+}
+
+function sceneTraces(data, scene, colouring, look) {
+  const unused = { symbol: "x-thin", size: 6 * Math.min(look.zoom, 1), line: { color: data.colours.grey, width: 1.2 } };
+  return [
+    marketTrace(data, scene, colouring, look),
+    dots(scene.unusedSites, unused, { hoverinfo: "skip" }),
+    { type: "scatter", mode: "lines", ...scene.leaderLines, line: { color: data.colours.ink, width: 0.8 }, hoverinfo: "skip" },
+    ...pinTraces(data, scene, look),
+  ];
+}
+
+// Plotly has no pie markers, so a market with several slices is filled with an SVG pattern.
+function paintPies(plot, prefix) {
+  const svg = (name, attributes, ...children) => {
+    const node = document.createElementNS("http://www.w3.org/2000/svg", name);
+    Object.entries(attributes).forEach(([key, value]) => node.setAttribute(key, value));
+    node.append(...children);
+    return node;
+  };
+  const pie = (id, slices) => {
+    const total = slices.reduce((sum, [, share]) => sum + share, 0);
+    let before = 0;
+    // A slice is a dash on a circle whose stroke is as wide as the pie.
+    const wedges = slices.map(([stroke, share]) => svg("circle", {
+      cx: 50, cy: 50, r: 26, fill: "none", stroke, "stroke-width": 52, pathLength: total, transform: "rotate(-90 50 50)",
+      "stroke-dasharray": `0 ${(before += share) - share} ${share} ${total}`,
+    }));
+    return svg("pattern", { id, width: 1, height: 1, viewBox: "0 0 100 100" }, ...wedges);
+  };
+  const { slices } = plot.data.find(({ uid }) => uid === "markets").meta;
+  const patterns = new Map();
+  plot.querySelectorAll(".tracemarkets .point").forEach((point) => {
+    const own = slices[point.__data__.i];
+    if (own.length < 2) return;
+    const key = own.join();
+    if (!patterns.has(key)) patterns.set(key, pie(`${prefix}-${patterns.size}`, own));
+    point.style.fill = `url(#${patterns.get(key).id})`;
+  });
+  plot.querySelector(".pies")?.remove();
+  plot.querySelector(".main-svg").prepend(svg("defs", { class: "pies" }, ...patterns.values()));
+}
+
+// Puts each label in view on the first side of its place where it covers no other label or named place.
+function fittedLabels(plot, scene, zoom) {
+  const { xaxis, yaxis } = plot._fullLayout;
+  const fontSize = xaxis._length < 500 ? 10 : 12;
+  const onScreen = (places) => places
+    .map((place) => ({ ...place, across: xaxis.l2p(place.x), down: yaxis.l2p(place.y) }))
+    .map((place) => ({ ...place, below: place.below * zoom, aside: place.aside * zoom, above: place.above * zoom }))
+    .filter(({ across, down }) => across > 0 && across < xaxis._length && down > 0 && down < yaxis._length);
+  const badges = scene.pins.filter(({ owner }) => owner.code)
+    .map(({ x, y, size }) => ({ x, y, below: size / 2, aside: size / 2, above: size / 2 }));
+  const inView = onScreen(scene.labels);
+  const taken = [...inView, ...onScreen(badges)].map(({ across, down, below, aside, above }) => ({
+    left: across - 0.8 * aside, right: across + 0.8 * aside, top: down - 0.8 * above, bottom: down + 0.8 * below,
+  }));
+  return inView.slice(0, MOST_LABELS).flatMap(({ text, x, y, across, down, below, aside, above, is_facility }) => {
+    const lines = text.split("\n");
+    const halfWidth = 0.33 * fontSize * Math.max(...lines.map((line) => line.length));
+    const halfHeight = (LINE_HEIGHT * lines.length) / 2;
+    const beside = aside + halfWidth + 3;
+    for (const [right, lower] of [[0, below + halfHeight + 1], [beside, 0], [-beside, 0], [0, -above - halfHeight - 1]]) {
+      const box = {
+        left: across + right - halfWidth, right: across + right + halfWidth,
+        top: down + lower - halfHeight, bottom: down + lower + halfHeight,
+      };
+      const fits = box.left >= 0 && box.right <= xaxis._length && box.top >= 0 && box.bottom <= yaxis._length;
+      if (fits && !taken.some((other) => overlap(box, other))) {
+        taken.push(box);
+        const font = { size: fontSize, weight: is_facility ? 600 : 400 };
+        return [{ text: lines.map(plain).join("<br>"), x, y, xshift: right, yshift: -lower, font, showarrow: false }];
+      }
+    }
+    return [];
+  });
+}
