@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from locdsl.game.result import MARKET_COLUMNS, Outcome, site_probabilities
+from locdsl.errors import input_error, suggestion
+from locdsl.game.result import MARKET_COLUMNS, Outcome, Result, site_probabilities
 from locdsl.report.results import columns
 from locdsl.report.results.columns import FIRM_FIGURES, PLANT_FIGURES, TOTALS, Columns
 
@@ -25,6 +26,39 @@ _MARKET_RENAMES = {
 def market_frame(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """A row for each market in the first outcome; no rows if there is none."""
     return _frame(columns.market_columns(outcomes[0] if outcomes else None, (), {})).set_index("market")
+
+
+def result_frame(result: Result, rows: str) -> pd.DataFrame:
+    """The first equilibrium's markets, firms or plants, or the firms of every equilibrium found."""
+    first = result.equilibria[0] if result.equilibria else None
+    if rows != "equilibria":
+        return outcome_frame(first, rows, also="equilibria")
+    is_surveyed = result.survey and not result.leader and not result.equilibria[1:]
+    outcomes = result.survey.equilibria if result.survey and is_surveyed else result.equilibria
+    return _frame(columns.equilibrium_columns(outcomes, _labels(first)[0])).set_index(["equilibrium", "firm"])
+
+
+def outcome_frame(outcome: Outcome | None, rows: str, also: str | None = None) -> pd.DataFrame:
+    """An outcome's markets, firms or plants. `also` is a further kind of row for the error to offer."""
+    site_labels, market_labels = _labels(outcome)
+    match rows:
+        case "markets":
+            table = columns.market_columns(outcome, (), site_labels)
+            labels = [market_labels.get(market) for market in table["market"]]
+            released = {name: table[name] for name in columns.RELEASED_MARKET_COLUMNS}
+            return _frame(released | {"label": labels} | table).set_index("market")
+        case "firms":
+            return _frame(columns.firm_columns(outcome, site_labels)).set_index("firm")
+        case "plants":
+            return _frame(columns.plant_columns(outcome, site_labels)).set_index(["firm", "site"])
+    known = ["markets", "firms", "plants", *filter(None, [also])]
+    raise input_error(f"there is no table of `{rows}`", suggestion(str(rows), known))
+
+
+def _labels(outcome: Outcome | None) -> tuple[Mapping[str, str], Mapping[str, str]]:
+    """Of the sites, and of the markets."""
+    labels = getattr(outcome, "labels", None)
+    return (labels.site, labels.market) if labels else ({}, {})
 
 
 def outcome_dataset(outcomes: Sequence[Outcome], document: Mapping[str, Any]) -> xr.Dataset:

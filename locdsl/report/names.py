@@ -1,7 +1,10 @@
 """Sites and markets by the names that people know."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from locdsl.game.choices import count_choices
 from locdsl.game.model import Game
@@ -12,7 +15,11 @@ _MOST_EXISTING_NAMED = 3
 class Names:
     """A label stands for its id, and carries the id too where two places share it."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game | Any) -> None:
+        if not isinstance(game, Game):
+            self.site, self.market, self.existing = _ById(), _ById(), {}
+            self.movers = game
+            return
         self.site = _by_id(game.site_ids, game.arrays["site_label"].tolist())
         self.market = _by_id(game.market_ids, game.arrays["market_label"].tolist())
         self.existing = {firm.name: [game.site_ids[site] for site in firm.existing] for firm in game.firms}
@@ -40,3 +47,8 @@ def _by_id(ids: Iterable[str], labels: list[str]) -> dict[str, str]:
         key: key if not label else label if uses[label] == 1 else f"{label} ({key})"
         for key, label in zip(ids, labels, strict=True)
     }
+
+
+class _ById(dict[str, str]):
+    def __missing__(self, key: str) -> str:
+        return key

@@ -1,73 +1,71 @@
-"""How a Game, a Result and an Outcome look in Jupyter."""
+"""How a Game, a Result and an Outcome look when they are printed, or shown in a notebook."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from html import escape
 
-import pandas as pd
-
 from locdsl.game.model import Family, Game
-from locdsl.game.result import FirmOutcome, Outcome, Result, site_probabilities
-from locdsl.report.blocks import Block, Caution, Heading, Items, KeyFigures, Note, Paragraph, Table
-from locdsl.report.results.columns import FIRM_FIGURES
+from locdsl.game.result import Outcome, Result
+from locdsl.report.blocks import (
+    Block,
+    Caution,
+    Figures,
+    Heading,
+    Items,
+    KeyFigures,
+    Note,
+    Paragraph,
+    Table,
+    table,
+)
+from locdsl.report.names import Names
+from locdsl.report.provenance import game_title, params_line
+from locdsl.report.results.summary import (
+    short_blocks,
+    summarise_outcome,
+    summarise_result,
+)
 from locdsl.report.text import one_line
 
-_OUTCOMES_SHOWN = 10
+_PRINTED_WIDTH = 100
+
+
+def result_text(result: Result) -> str:
+    return _text(_result_blocks(result))
+
+
+def result_html(result: Result) -> str:
+    return blocks_html(_result_blocks(result))
+
+
+def outcome_text(outcome: Outcome) -> str:
+    return _text(_outcome_blocks(outcome))
+
+
+def outcome_html(outcome: Outcome) -> str:
+    return blocks_html(_outcome_blocks(outcome))
 
 
 def game_html(game: Game) -> str:
     families = Counter(Family(code).name.lower() for code in game.demand.family.tolist())
     facts = [
         f"Markets: {len(game.market_ids):,}. Sites: {len(game.site_ids):,}.",
-        f"Distance: {game.metric}. Demand: {', '.join(families)}.",
+        f"Distance: {game.metric}. Demand: {', '.join(families)}. Competition: {game.competition.value}.",
     ]
+    if game.leader is not None:
+        facts.append(f"Leader: {game.firms[game.leader].name}.")
     if game.params:
-        facts.append("Params: " + ", ".join(f"{name} = {value!r}" for name, value in game.params.items()))
+        facts.append(f"Params: {params_line(game)}.")
+    if game.scenarios:
+        facts.append(f"Scenarios: {', '.join(game.scenarios)}.")
     firms = {
-        firm.name: {
-            "facilities": f"at most {firm.facilities}" if firm.at_most else firm.facilities,
-            "candidates": len(firm.allowed),
-            "existing": ", ".join(game.site_ids[site] for site in firm.existing),
-            "transport": rule.formula,
-        }
-        for firm, rule in zip(game.firms, game.transport, strict=True)
+        "Firm": [firm.name for firm in game.firms],
+        "New facilities": Figures(f"{'at most ' * firm.at_most}{firm.facilities}" for firm in game.firms),
+        "Candidates": Figures(f"{len(firm.allowed):,}" for firm in game.firms),
+        "Existing sites": Figures(f"{len(firm.existing):,}" for firm in game.firms),
+        "Transport": [rule.formula for rule in game.transport],
     }
-    return _card(f"Game {game.name}", " ".join(facts), _table(firms))
-
-
-def result_html(result: Result) -> str:
-    parts = [_outcome(outcome) for outcome in result.equilibria[:_OUTCOMES_SHOWN]]
-    if rest := len(result.equilibria[_OUTCOMES_SHOWN:]):
-        parts.append(f"<p>And {rest:,} more in <code>.equilibria</code>.</p>")
-    if result.least_regret and not result.equilibria:
-        parts += [
-            "<p>The profile of least regret, which is no equilibrium:</p>",
-            _outcome(result.least_regret),
-        ]
-    if not result.equilibria:
-        parts += ["<ul>", *(f"<li>{escape(step)}</li>" for step in result.steps), "</ul>"]
-    return _card(result.status.capitalize(), "", "".join(parts))
-
-
-def outcome_html(outcome: Outcome) -> str:
-    return _card("Outcome", "", _outcome(outcome))
-
-
-def _outcome(outcome: Outcome) -> str:
-    firms = {name: _firm(firm) for name, firm in outcome.firms.items()}
-    return f"{_table(firms)}<p>Social cost: {outcome.social_cost:,.8g}</p>"
-
-
-def _firm(firm: FirmOutcome) -> dict[str, object]:
-    sites = (site if p == 1 else f"{site} ({p:.1%})" for site, p in site_probabilities(firm).items())
-    row = {"sites": ", ".join(sites)} | {name: getattr(firm, name) for name in FIRM_FIGURES}
-    return row if firm.best_response is None else row | {"best_response": ", ".join(firm.best_response)}
-
-
-def _table(rows: Mapping[str, Mapping[str, object]]) -> str:
-    frame = pd.DataFrame.from_dict(rows, orient="index")
-    with pd.option_context("display.max_colwidth", None):
-        return str(frame.to_html(border=0, na_rep="", float_format="{:,.8g}".format))
+    return blocks_html([Heading(f"Game {game_title(game)}"), Paragraph(" ".join(facts)), table(firms)])
 
 
 def blocks_html(blocks: Iterable[Block]) -> str:
@@ -109,7 +107,19 @@ def _plain(text: str) -> str:
     return escape(one_line(text))
 
 
-def _card(title: str, text: str, body: str) -> str:
-    # The classes keep MathJax from reading a name with dollar signs as a formula.
-    lead = f"<p><strong>{escape(title)}.</strong> {escape(text)}</p>"
-    return f'<div class="tex2jax_ignore mathjax_ignore">{lead}{body}</div>'
+def _text(blocks: Iterable[Block]) -> str:
+    from locdsl.report.terminal import render
+
+    return render(blocks, _PRINTED_WIDTH)
+
+
+def _result_blocks(result: Result) -> list[Block]:
+    outcomes = [*result.equilibria, result.best_found, result.least_regret]
+    profiles = [*(outcome.firms for outcome in outcomes if outcome), *result.cycle, result.reached]
+    names = Names(list(next(filter(None, profiles), ["?"])))
+    return short_blocks(names, summarise_result(names, result), scenario=result.scenario)
+
+
+def _outcome_blocks(outcome: Outcome) -> list[Block]:
+    names = Names(list(outcome.firms))
+    return short_blocks(names, summarise_outcome(names, outcome))

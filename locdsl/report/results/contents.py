@@ -1,11 +1,14 @@
 """All that `solve` or `evaluate` reports, from which each output takes what it needs."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from locdsl.game.model import Game
+from locdsl.game.model import Game, MixedProfile
+from locdsl.game.outcome import describe
+from locdsl.game.payoff import Payoffs
 from locdsl.game.result import FORMAT, Outcome, Result
-from locdsl.report.blocks import Block, Heading
+from locdsl.report.blocks import Block
 from locdsl.report.names import Names
 from locdsl.report.provenance import provenance
 from locdsl.report.results.summary import (
@@ -13,6 +16,7 @@ from locdsl.report.results.summary import (
     is_equilibrium,
     short_blocks,
     summarise_evaluation,
+    summarise_outcome,
     summarise_result,
 )
 
@@ -24,7 +28,7 @@ class ResultReport:
     summary: Summary
     decided: bool
     result: Result | None = None
-    """None for `evaluate`."""
+    """None where the report is about one outcome."""
 
     @property
     def outcome(self) -> Outcome | None:
@@ -43,9 +47,9 @@ class ResultReport:
     @property
     def blocks(self) -> list[Block]:
         """What the terminal shows."""
-        _, *blocks = short_blocks(self.names, self.summary, with_markets=not self.result)
-        scenario = f" (scenario {self.game.scenario})" if self.game.scenario else ""
-        return [Heading(self.summary.headline + scenario), *blocks]
+        return short_blocks(
+            self.names, self.summary, scenario=self.game.scenario, with_markets=not self.result
+        )
 
 
 def solved(game: Game, result: Result) -> ResultReport:
@@ -59,3 +63,27 @@ def evaluated(game: Game, outcome: Outcome) -> ResultReport:
     names, leader = Names(game), None if game.leader is None else game.firms[game.leader].name
     decided = all(firm.regret is not None for firm in outcome.firms.values())
     return ResultReport(game, names, summarise_evaluation(names, outcome, leader), decided)
+
+
+def described(game: Game, outcome: Outcome) -> ResultReport | None:
+    """The report of an outcome on its own, or None if the game does not lead to that outcome."""
+    sites = {site for firm in outcome.firms.values() for play in firm.plays for site in play.sites}
+    if list(outcome.firms) != [firm.name for firm in game.firms] or not sites <= game.site_positions.keys():
+        return None
+    # An outcome has no fingerprint, and those in a list have no markets either.
+    whole = describe(Payoffs(game), profile_of(game, outcome))
+    firms = {name: replace(firm, plants=whole.firms[name].plants) for name, firm in outcome.firms.items()}
+    if not all(math.isclose(firm.profit, whole.firms[name].profit) for name, firm in firms.items()):
+        return None
+    names = Names(game)
+    return ResultReport(game, names, summarise_outcome(names, replace(whole, firms=firms)), decided=True)
+
+
+def profile_of(game: Game, outcome: Outcome) -> MixedProfile:
+    """An outcome's sites, by position."""
+    return tuple(
+        tuple(
+            (tuple(game.site_positions[site] for site in play.sites), play.probability) for play in firm.plays
+        )
+        for firm in outcome.firms.values()
+    )

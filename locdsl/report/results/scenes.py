@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from locdsl.game.model import Floats, Game, MixedProfile
+from locdsl.game.model import Floats
 from locdsl.game.outcome import describe
 from locdsl.game.payoff import Payoffs
 from locdsl.game.result import Markets, Outcome, site_probabilities
@@ -14,7 +14,7 @@ from locdsl.report.maps.colours import firm_styles
 from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene
 from locdsl.report.palette import LAND, NEUTRAL
 from locdsl.report.provenance import game_title
-from locdsl.report.results.contents import ResultReport
+from locdsl.report.results.contents import ResultReport, profile_of
 from locdsl.report.results.outcome_tables import is_mixed, market_figures, plants, sellers, utilisation
 from locdsl.report.results.survey import site_uses
 from locdsl.report.text import number, percent
@@ -36,7 +36,7 @@ class Scenes:
         if outcome is None:
             return self._bare(title, self._existing({}), "There is no equilibrium to show.")
         if not outcome.markets:
-            outcome = describe(self._payoffs, _profile(self.game, outcome))
+            outcome = describe(self._payoffs, profile_of(self.game, outcome))
         markets = outcome.markets
         assert markets
         is_lottery = is_mixed(outcome) and markets.quantities is None
@@ -90,7 +90,7 @@ class Scenes:
 
     def _chances_of_being_cheapest(self, outcome: Outcome) -> Floats:
         """Firm × market. Under price competition the cheapest firm takes the whole market."""
-        profile = _profile(self.game, outcome)
+        profile = profile_of(self.game, outcome)
         chances = np.zeros((len(profile), len(self.game.market_ids)))
         for firm, mix in enumerate(profile):
             rivals = self._payoffs.rivals(firm, profile)
@@ -190,15 +190,6 @@ def write_map(report: ResultReport, path: Path) -> None:
     from locdsl.report.maps.figure import write_figure
 
     write_figure(figure_scene(report), path)
-
-
-def _profile(game: Game, outcome: Outcome) -> MixedProfile:
-    return tuple(
-        tuple(
-            (tuple(game.site_positions[site] for site in play.sites), play.probability) for play in firm.plays
-        )
-        for firm in outcome.firms.values()
-    )
 
 
 def _caption(outcome: Outcome, markets: Markets) -> str:

@@ -75,9 +75,24 @@ def summarise_evaluation(names: Names, outcome: Outcome, leader: str | None = No
     return Summary(title, lead, _unstable(names, outcome), outcome)
 
 
-def short_blocks(names: Names, summary: Summary, *, with_markets: bool = False) -> list[Block]:
+def summarise_outcome(names: Names, outcome: Outcome) -> Summary:
+    """An outcome on its own. It gets no verdict, since it may come from a leader's game or from a list."""
+    body = tables.firm_blocks(names, outcome)
+    if tables.is_mixed(outcome):
+        body += mix_blocks(names, outcome)
+    if any(firm.best_response is not None for firm in outcome.firms.values()):
+        body += regret_blocks(names, outcome)
+    return Summary(
+        "Outcome", [tables.key_figures(outcome), *tables.capacity_blocks(names, outcome)], body, outcome
+    )
+
+
+def short_blocks(
+    names: Names, summary: Summary, *, scenario: str | None = None, with_markets: bool = False
+) -> list[Block]:
     """The whole summary for a terminal or a notebook, where long tables are cut short."""
-    blocks = [Heading(summary.headline), *summary.lead, *summary.body]
+    title = f"{summary.headline} (scenario {scenario})" if scenario else summary.headline
+    blocks = [Heading(title), *summary.lead, *summary.body]
     if not (outcome := summary.outcome):
         return [*blocks, *summary.method]
     plants = tables.plants(outcome)
