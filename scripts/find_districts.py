@@ -39,11 +39,11 @@ SUBURBAN_DENSITY = 2_000
 MUNICIPAL_CODES = {"IT", "PL"}
 # Separate towns that the rules would take for districts.
 TOWNS = {
-    *("Cergy", "Gazipur", "Howrah", "Ichikawa", "Le Kremlin-Bicêtre", "Magé", "Niterói", "Pimpri-Chinchwad"),
-    *("Tavernes Blanques", "Trappes", "Ulhasnagar", "Ząbki"),
+    *("Gazipur", "Howrah", "Ichikawa", "Le Kremlin-Bicêtre", "Magé", "Niterói", "Pimpri-Chinchwad"),
+    *("Tavernes Blanques", "Ulhasnagar", "Ząbki"),
 }
-# Parts of a town, or whole regions, that the rules would take for towns.
-NOT_TOWNS = {"Campiña", "Grao de Murviedro"}
+# Parts of a town, or groups of towns, that the rules would take for towns.
+NOT_TOWNS = {"Campiña", "Cergy-Pontoise", "Grao de Murviedro", "Marne La Vallée", "Saint-Quentin-en-Yvelines"}
 # Cities whose population covers the places of their region up to this many kilometres away.
 RADII = {
     "AU": {"Sydney": 45, "Melbourne": 45, "Brisbane": 30, "Perth": 30, "Adelaide": 25},
