@@ -1,0 +1,137 @@
+"""`compare`: a model against its scenarios."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Integral
+
+from locdsl.comparison import study
+from locdsl.comparison.result import Comparison
+from locdsl.equilibrium import results
+from locdsl.equilibrium.options import EngineOption, SolveOptions
+from locdsl.errors import input_error, suggestion
+from locdsl.game.model import Game, MixedProfile
+from locdsl.game.result import Outcome, Result
+from locdsl.response.clock import Clock
+from locdsl.wording import code
+
+
+def compare(
+    game: Game,
+    scenario: str | Sequence[str] | None = None,
+    *,
+    by: str | None = None,
+    remedies: int = 0,
+    select: str | None = None,
+    pure: bool = False,
+    engine: EngineOption = "auto",
+    seed: int = 0,
+    tolerance: float | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Comparison:
+    """Compare a model with its scenarios: prices, profits, consumer surplus, welfare and concentration.
+
+    Where firms can choose sites, each scenario starts from the base equilibrium, and its changes are given
+    both with the sites fixed and after the firms have moved.
+
+    Parameters
+    ----------
+    game
+        The base case, from `load` or `loads` with no `scenario`.
+    scenario
+        The name of a scenario, or several names. By default, all the scenarios of the model.
+    by
+        A column of the markets' table. The changes are also summed for each of its values.
+    remedies
+        For each scenario with a merger, rank the sales of up to this many plants to a new firm.
+    select
+        `"welfare"` or `"profit:FIRM"`, to choose the base equilibrium as `solve` does.
+    pure, engine, seed, tolerance
+        As for `solve`.
+    time_limit
+        Seconds for the whole comparison. What is not solved by then is reported as undecided.
+    progress
+        A function that is called with a line of text at each step.
+
+    Returns
+    -------
+    Comparison
+        It prints as a summary, and `save` and `plot` accept it.
+
+    Raises
+    ------
+    InputError
+        If the model has no such scenario or column, or a scenario or an option is not valid.
+
+    Examples
+    --------
+    >>> comparison = locdsl.compare(locdsl.load("merger.loc"), "merger", remedies=1)  # doctest: +SKIP
+    >>> comparison.scenarios["merger"].remedies[0].sites  # doctest: +SKIP
+    """
+    names = _scenario_names(game, scenario)
+    if by is not None and by not in game.market_columns:
+        cause = f"the markets have no column {code(str(by))} to sum by"
+        raise input_error(cause, suggestion(str(by), game.market_columns))
+    if not isinstance(remedies, Integral) or remedies < 0:
+        cause = f"the number of plants to sell is {remedies!r}"
+        raise input_error(cause, "give `remedies` a whole number, such as 2")
+    if remedies and not any(game.scenarios[name].mergers for name in names):
+        cause = "remedies are for mergers, and no scenario in this comparison has a `merge` line"
+        raise input_error(cause, "leave out `--remedies`, or compare a scenario that has a merger")
+    options = SolveOptions(engine=engine, pure=pure, seed=seed, tolerance=tolerance, time_limit=time_limit)
+    return study.compare(
+        game, names, by, int(remedies), _Search(options, select), progress or (lambda _: None)
+    )
+
+
+def _scenario_names(game: Game, wanted: str | Sequence[str] | None) -> list[str]:
+    if game.scenario is not None:
+        cause = f"this game is the scenario {code(game.scenario)}, and a comparison starts from the base case"
+        raise input_error(
+            cause, "load the model with no `scenario`, and give the scenario's name to `compare`"
+        )
+    if not game.scenarios:
+        fix = "add one to the model, such as `scenario merger { merge A, B }`"
+        raise input_error("the model has no scenario to compare it with", fix)
+    names = list(dict.fromkeys([wanted] if isinstance(wanted, str) else wanted or game.scenarios))
+    for name in names:
+        if name not in game.scenarios:
+            cause = f"the model has no scenario {code(str(name))}"
+            raise input_error(cause, suggestion(str(name), game.scenarios))
+    return names
+
+
+class _Search:
+    """Gives each search the time that the earlier ones have left."""
+
+    def __init__(self, options: SolveOptions, select: str | None) -> None:
+        self._options, self._select, self._clock = options, select, Clock()
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self._seconds_left() == 0
+
+    def solve(self, game: Game, progress: study.Progress) -> Result:
+        select = self._select if game.scenario is None else None
+        options = replace(
+            self._options, time_limit=self._seconds_left(), select=select, starts=None if select else 0
+        )
+        result = results.solve(game, options, progress)
+        if result.status == "undecided" and self.is_out_of_time:
+            # The search itself knows only its share of the limit.
+            return replace(result, steps=(f"The time limit of {self._options.time_limit:g} s was reached.",))
+        return result
+
+    def confirm(self, game: Game, profile: MixedProfile) -> Outcome | None:
+        tolerance = self._options.mixed_tolerance
+        options = replace(self._options, time_limit=self._seconds_left(), tolerance=tolerance)
+        outcome = results.evaluate(game, profile, options)
+        is_content = all(f.regret is not None and f.best_response is None for f in outcome.firms.values())
+        return outcome if is_content else None
+
+    def _seconds_left(self) -> float:
+        limit = self._options.time_limit
+        return math.inf if limit is None else max(0.0, limit - self._clock.elapsed)

@@ -1,0 +1,101 @@
+"""`locdsl compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from locdsl.cli import options
+from locdsl.cli.console import progress, say_json, show, tell, tell_notes
+from locdsl.cli.exits import ExitCode
+from locdsl.errors import InputError
+from locdsl.report import formats
+from locdsl.report.comparison import files
+
+Scenarios = Annotated[
+    list[str] | None,
+    typer.Option("--scenario", metavar="NAME", help="Compare this scenario. Repeatable.  [default: all]"),
+]
+By = Annotated[
+    str | None,
+    typer.Option("--by", metavar="COL", help="Also sum the changes by this column of the markets."),
+]
+Remedies = Annotated[
+    int,
+    typer.Option(
+        "--remedies",
+        metavar="N",
+        show_default=False,
+        help="Rank the sales of up to N of a merged firm's plants to a new firm.",
+    ),
+]
+Outputs = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Also write a .json, .html, .png, .svg, .pdf, .csv, .geojson or .xlsx file. Repeatable.",
+        readable=False,
+    ),
+]
+Select = Annotated[
+    str | None,
+    typer.Option("--select", metavar="RULE", help="Choose the base equilibrium: welfare, or profit:FIRM."),
+]
+
+
+def compare(
+    model: options.ModelPath,
+    scenarios: Scenarios = None,
+    by: By = None,
+    remedies: Remedies = 0,
+    settings: options.Settings = None,
+    outputs: Outputs = None,
+    as_json: options.AsJson = False,
+    select: Select = None,
+    pure: options.Pure = False,
+    engine: options.Engine = "auto",
+    seed: options.Seed = 0,
+    tolerance: options.Tolerance = None,
+    time_limit: options.TimeLimit = None,
+) -> ExitCode:
+    """Compare a model with its scenarios, such as a merger or a closure."""
+    for path in outputs or ():
+        files.check_path(path)
+    game = options.load_game(model, settings, outputs or ())
+    for path in outputs or ():
+        formats.check_game(path, game)
+
+    from locdsl.api import comparing
+    from locdsl.report.comparison.summary import summary
+
+    with progress("Comparing") as show_progress:
+        comparison = comparing.compare(
+            game,
+            scenarios,
+            by=by,
+            remedies=remedies,
+            select=select,
+            pure=pure,
+            engine=engine,
+            seed=seed,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            progress=show_progress,
+        )
+    notes = dict.fromkeys(note for each in comparison.scenarios.values() for note in each.game.notes)
+    tell_notes(note for note in notes if note not in game.notes)
+
+    code = ExitCode.ANSWERED if comparison.decided else ExitCode.UNDECIDED
+    if not as_json:
+        show(summary(comparison))
+    for path in outputs or ():
+        try:
+            tell_notes(files.write(comparison, path))
+            tell(f"Wrote {path}")
+        except InputError as error:
+            tell(str(error))
+            code = ExitCode.BAD_INPUT
+    if as_json:
+        say_json(comparison.to_dict())
+    return code

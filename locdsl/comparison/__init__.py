@@ -1,0 +1,1 @@
+"""Internal: a model against its scenarios. Start reading at study.py."""

@@ -1,0 +1,173 @@
+"""What `compare` answers, and its JSON form. docs/compare.md describes each field."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from locdsl.comparison.changes import Effect, Remedy, SiteChange
+from locdsl.game.model import Game
+from locdsl.game.result import Outcome, Status
+from locdsl.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+_TEXT_WIDTH = 100
+_ALWAYS_GIVEN = (
+    "outcome",
+    "consumer_surplus_change",
+    "welfare_change",
+    "hhi_change",
+    "markets_with_higher_price",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioComparison:
+    """One scenario against the base case. If either has no equilibrium, the changes are None."""
+
+    game: Game = field(repr=False)
+    status: Status
+    effect: Effect | None = None
+    """In the scenario's equilibrium, after every firm that wants to move has moved."""
+    sites_fixed: Effect | None = None
+    """Where firms can move: with every firm still at its sites of the base case."""
+    opened: tuple[SiteChange, ...] = ()
+    closed: tuple[SiteChange, ...] = ()
+    remedies: tuple[Remedy, ...] | None = field(default=None, repr=False)
+    """Best first. None unless they were asked for and the scenario has a merger."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self.effect.outcome if self.effect else None
+
+    @property
+    def consumer_surplus_change(self) -> float | None:
+        return self.effect.totals.consumer_surplus_change if self.effect else None
+
+    @property
+    def welfare_change(self) -> float | None:
+        return self.effect.totals.welfare_change if self.effect else None
+
+    @property
+    def hhi_change(self) -> float | None:
+        return self.effect.totals.hhi_change if self.effect else None
+
+    @property
+    def markets_with_higher_price(self) -> int | None:
+        return self.effect.totals.markets_with_higher_price if self.effect else None
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {
+            "status": self.status,
+            "fingerprint": self.game.fingerprint,
+            "params": dict(self.game.params),
+            "notes": list(self.notes),
+            "opened": [asdict(change) for change in self.opened],
+            "closed": [asdict(change) for change in self.closed],
+            **(self.effect.to_dict() if self.effect else dict.fromkeys(_ALWAYS_GIVEN)),
+            "sites_fixed": self.sites_fixed.to_dict() if self.sites_fixed else None,
+        }
+        if self.remedies is not None:
+            document["remedies"] = [remedy.to_dict() for remedy in self.remedies]
+        return document
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """A model against its scenarios, as `locdsl.compare` returns it. Printing it gives the summary.
+
+    Attributes
+    ----------
+    game
+        The base case: the model as it is written.
+    status, base
+        How the search for the base equilibrium ended, and its outcome, which is None if none was found.
+    scenarios
+        Each scenario's changes, by name.
+    by
+        The column of the markets that defines the regions, if one was given.
+    notes
+        Sentences that qualify the whole comparison.
+    """
+
+    game: Game
+    status: Status
+    base: Outcome | None
+    scenarios: Mapping[str, ScenarioComparison]
+    by: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def decided(self) -> bool:
+        """False if a search for an equilibrium ended with no answer: in the base, a scenario or a remedy."""
+        return self.status != "undecided" and (
+            self.base is None
+            or all(
+                scenario.status != "undecided" and all(remedy.decided for remedy in scenario.remedies or ())
+                for scenario in self.scenarios.values()
+            )
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `locdsl compare --json` prints."""
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "model": self.game.name,
+            "params": dict(self.game.params),
+            "fingerprint": self.game.fingerprint,
+            "competition": self.game.competition.value,
+            "status": self.status,
+            "decided": self.decided,
+            "by": self.by,
+            "notes": list(self.notes),
+            "base": self.base.to_dict() if self.base else None,
+            "scenarios": {name: scenario.to_dict() for name, scenario in self.scenarios.items()},
+        }
+
+    def to_json(self) -> str:
+        """`to_dict` as JSON text."""
+        return json.dumps(self.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)
+
+    def to_frame(self, table: str = "markets") -> pd.DataFrame:
+        """One of the comparison's tables, with the scenario's name in its first column.
+
+        Parameters
+        ----------
+        table
+            `markets`, `summary`, `firms`, `regions`, `sites` or `remedies`.
+
+        Raises
+        ------
+        InputError
+            If there is no table of that name.
+
+        Examples
+        --------
+        >>> comparison.to_frame().nlargest(5, "relative_price_change")  # doctest: +SKIP
+        """
+        from locdsl.report.comparison.records import frame
+
+        return frame(self, table)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.game.name} with {', '.join(self.scenarios)}>"
+
+    def __str__(self) -> str:
+        from locdsl.report.comparison.summary import summary
+        from locdsl.report.terminal import render
+
+        return render(summary(self), _TEXT_WIDTH)
+
+    def _repr_html_(self) -> str:
+        from locdsl.report.comparison.summary import summary
+        from locdsl.report.notebook import blocks_html
+
+        return blocks_html(summary(self))

@@ -1,0 +1,1 @@
+"""Internal: a comparison as text, tables, maps and files."""

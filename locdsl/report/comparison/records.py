@@ -1,0 +1,147 @@
+"""A comparison as tables of plain values, for data frames, CSV files and workbooks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import astuple, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from locdsl.comparison.changes import Effect, FirmChange, MarketChanges, Totals
+from locdsl.comparison.result import Comparison
+from locdsl.errors import input_error, suggestion
+from locdsl.report.comparison.places import all_places
+from locdsl.report.provenance import params_line
+from locdsl.version import VERSION
+from locdsl.wording import code
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TOTALS = [column.name for column in fields(Totals)]
+_FIXED = ("price_after", "relative_price_change", "consumer_surplus_change")
+
+
+class Records(NamedTuple):
+    header: list[str]
+    rows: list[list[Any]]
+
+
+def summary(comparison: Comparison) -> Records:
+    """A row for each scenario."""
+    extra = _with_sites_fixed(comparison, "consumer_surplus_change", "welfare_change")
+    rows = [
+        [
+            name,
+            scenario.status,
+            *(astuple(scenario.effect.totals) if scenario.effect else [None] * len(_TOTALS)),
+            *(getattr(scenario.sites_fixed.totals, key) if scenario.sites_fixed else None for key in extra),
+        ]
+        for name, scenario in comparison.scenarios.items()
+    ]
+    return Records(["scenario", "status", *_TOTALS, *extra.values()], rows)
+
+
+def markets(comparison: Comparison) -> Records:
+    """A row for each market of each scenario that has an equilibrium."""
+    labels, extra, by = _labels(comparison, "market"), _with_sites_fixed(comparison, *_FIXED), comparison.by
+    header = ["scenario", "market", "label", *["region"] * bool(by)]
+    header += [*(column.name for column in fields(MarketChanges)[1:]), *extra.values()]
+    rows = []
+    for name, effect in _effects(comparison):
+        scenario, (ids, *figures) = comparison.scenarios[name], effect.markets.columns.values()
+        columns = [ids, [labels[market] for market in ids]]
+        if by:
+            region: dict[str, str] = {}
+            for game in (scenario.game, comparison.game):
+                region.update(zip(game.market_ids, game.market_columns[by], strict=True))
+            columns.append([region[market] for market in ids])
+        fixed = scenario.sites_fixed
+        columns += [*figures, *(getattr(fixed.markets, key) if fixed else [None] * len(ids) for key in extra)]
+        rows += [[name, *row] for row in zip(*columns, strict=True)]
+    return Records(header, rows)
+
+
+def firms(comparison: Comparison) -> Records:
+    rows = [
+        [name, firm, "; ".join(change.acquired), *astuple(change)[1:]]
+        for name, effect in _effects(comparison)
+        for firm, change in effect.firms.items()
+    ]
+    return Records(["scenario", "firm", *(column.name for column in fields(FirmChange))], rows)
+
+
+def regions(comparison: Comparison) -> Records:
+    rows = [
+        [name, region, *astuple(totals)]
+        for name, effect in _effects(comparison)
+        for region, totals in (effect.regions or {}).items()
+    ]
+    return Records(["scenario", "region", *_TOTALS], rows)
+
+
+def sites(comparison: Comparison) -> Records:
+    """A row for each site that a firm opens or closes."""
+    labels = _labels(comparison, "site")
+    rows = [
+        [name, verb, change.firm, change.site, labels[change.site], change.before, change.after]
+        for name, scenario in comparison.scenarios.items()
+        for verb, changes in (("opened", scenario.opened), ("closed", scenario.closed))
+        for change in changes
+    ]
+    header = ["scenario", "change", "firm", "site", "label", "probability_before", "probability_after"]
+    return Records(header, rows)
+
+
+def remedies(comparison: Comparison) -> Records:
+    labels, extra = _labels(comparison, "site"), _with_sites_fixed(comparison, "consumer_surplus_change")
+    figures = ["decided", "consumer_surplus_change", *extra.values()]
+    rows = [
+        [
+            *(name, rank, remedy.seller, len(remedy.sites)),
+            "; ".join(remedy.sites),
+            "; ".join(labels[site] for site in remedy.sites),
+            *(getattr(remedy, key) for key in figures),
+        ]
+        for name, scenario in comparison.scenarios.items()
+        for rank, remedy in enumerate(scenario.remedies or (), start=1)
+    ]
+    return Records(["scenario", "rank", "seller", "plants", "sites", "labels", *figures], rows)
+
+
+def about(comparison: Comparison) -> Records:
+    """Which model was compared, and the notes that qualify the figures."""
+    game = comparison.game
+    rows = [["model", game.name], ["params", params_line(game)], ["competition", game.competition.value]]
+    rows += [["fingerprint", game.fingerprint], ["version", VERSION], ["base status", comparison.status]]
+    rows += [["note", note] for note in comparison.notes]
+    rows += [[f"note on {name}", note] for name, each in comparison.scenarios.items() for note in each.notes]
+    return Records(["item", "value"], rows)
+
+
+TABLES: Mapping[str, Callable[[Comparison], Records]] = {
+    make.__name__: make for make in (summary, firms, regions, sites, remedies, markets)
+}
+
+
+def frame(comparison: Comparison, table: str) -> pd.DataFrame:
+    import pandas as pd
+
+    if table not in TABLES:
+        raise input_error(f"a comparison has no table {code(str(table))}", suggestion(str(table), TABLES))
+    header, rows = TABLES[table](comparison)
+    return pd.DataFrame(rows, columns=header)
+
+
+def _effects(comparison: Comparison) -> Iterator[tuple[str, Effect]]:
+    return ((name, scenario.effect) for name, scenario in comparison.scenarios.items() if scenario.effect)
+
+
+def _labels(comparison: Comparison, dimension: str) -> dict[str, str]:
+    arrays = all_places(comparison).arrays
+    return dict(zip(arrays[dimension].tolist(), arrays[f"{dimension}_label"].tolist(), strict=True))
+
+
+def _with_sites_fixed(comparison: Comparison, *keys: str) -> dict[str, str]:
+    """The titles of further columns, by key, if some scenario has a case with sites fixed."""
+    has_any = any(scenario.sites_fixed for scenario in comparison.scenarios.values())
+    return {key: f"{key}_with_sites_fixed" for key in keys if has_any}

@@ -1,0 +1,161 @@
+"""A comparison as blocks: short for a terminal or a notebook, and in full for a page."""
+
+from collections.abc import Sequence
+
+from locdsl.comparison.changes import Effect, Totals
+from locdsl.comparison.result import Comparison, ScenarioComparison
+from locdsl.comparison.sites import can_move
+from locdsl.game.result import Outcome
+from locdsl.report.blocks import Block, Caution, Heading, Items, Note, Paragraph
+from locdsl.report.comparison import sentences, tables
+from locdsl.report.comparison.places import all_places
+from locdsl.report.names import Names
+from locdsl.report.results.outcome_tables import capacity_blocks
+from locdsl.wording import counted, listed
+
+ROWS_SHOWN = 10
+_FEW_ROWS = 5
+
+
+def headline(comparison: Comparison) -> str:
+    names = list(comparison.scenarios)
+    subject = counted(len(names), "scenario") if names[1:] else f"Scenario {names[0]}"
+    return f"{subject} against the base case" + ("" if comparison.decided else ": undecided")
+
+
+def summary(comparison: Comparison) -> list[Block]:
+    """What the terminal and a notebook show."""
+    names = Names(all_places(comparison))
+    blocks = [Heading(headline(comparison)), *introduction(comparison)]
+    for name, scenario in comparison.scenarios.items() if comparison.base else ():
+        if len(comparison.scenarios) > 1:
+            blocks.append(Heading(f"Scenario {name}"))
+        blocks += [*findings(comparison, names, scenario), *details(comparison, names, scenario, short=True)]
+    return blocks
+
+
+def introduction(comparison: Comparison) -> list[Block]:
+    game = comparison.game
+    if comparison.base is None:
+        lead = "With no equilibrium in the base case, there is nothing to compare the scenarios with."
+        return [Paragraph(" ".join([*comparison.notes, lead]))]
+    facts = [f"Firms compete on {game.competition.value} in {counted(len(game.market_ids), 'market')}."]
+    if not any(map(can_move, [game, *(scenario.game for scenario in comparison.scenarios.values())])):
+        facts.append("No firm can move its plants.")
+    if game.leader is not None:
+        facts.append(f"{game.firms[game.leader].name} chooses its sites first.")
+    blocks: list[Block] = [Paragraph(" ".join([*facts, *comparison.notes]))]
+    blocks += _over_capacity(Names(game), comparison.base, "In the base case")
+    if len(comparison.scenarios) > 1:
+        if (overview := tables.overview(comparison)).rows:
+            legend = "These are changes from the base case. The last two columns count markets."
+            blocks += [overview, Note(legend)]
+        if missing := [name for name, scenario in comparison.scenarios.items() if not scenario.effect]:
+            blocks.append(Paragraph(f"There is no equilibrium to report for {listed(missing)}."))
+    return blocks
+
+
+def findings(comparison: Comparison, names: Names, scenario: ScenarioComparison) -> list[Block]:
+    """A scenario in a paragraph, and the notes that qualify it."""
+    parts = [*sentences.what_changes(comparison, scenario), *sentences.on_buyers(scenario)]
+    if scenario.effect:
+        parts += sentences.on_prices(names, scenario.effect)
+    elif scenario.sites_fixed:
+        parts.append("The figures below are with sites fixed, which need not be an equilibrium.")
+    blocks: list[Block] = [Paragraph(" ".join(parts))] if parts else []
+    if moves := sentences.on_sites(names, scenario):
+        blocks.append(Items(moves))
+    return [
+        *blocks,
+        *map(Paragraph, scenario.notes),
+        *_over_capacity(names, scenario.outcome, "In this scenario"),
+    ]
+
+
+def details(
+    comparison: Comparison, names: Names, scenario: ScenarioComparison, *, short: bool
+) -> list[Block]:
+    """A scenario's tables. If `short`, long ones are cut to the rows that change most."""
+    blocks: list[Block] = []
+    if comparison.base and (effect := scenario.effect or scenario.sites_fixed):
+        blocks += _totals(comparison.base, effect, scenario)
+        blocks += _firms(effect, short)
+        blocks += _markets(names, effect, _FEW_ROWS if short else ROWS_SHOWN)
+        if comparison.by:
+            blocks += _regions(comparison.by, effect, short)
+    if scenario.remedies:
+        blocks += _remedies(names, scenario, _FEW_ROWS if short else ROWS_SHOWN)
+    return blocks
+
+
+def _over_capacity(names: Names, outcome: Outcome | None, where: str) -> list[Block]:
+    warnings = (
+        [each for each in capacity_blocks(names, outcome) if isinstance(each, Caution)] if outcome else []
+    )
+    return [Caution(f"{where}: {warning.text}") for warning in warnings]
+
+
+def _totals(base: Outcome, effect: Effect, scenario: ScenarioComparison) -> list[Block]:
+    fixed = scenario.sites_fixed if sentences.has_moves(scenario) else None
+    return [tables.before_and_after(base, effect, fixed)]
+
+
+def _firms(effect: Effect, short: bool) -> list[Block]:
+    firms = effect.firms
+    if len(firms) <= ROWS_SHOWN:
+        return [tables.firm_table(firms)]
+    order = sorted(firms, key=lambda name: (not firms[name].acquired, -abs(firms[name].profit_change)))
+    changed = [name for name in order if firms[name].profit_change or firms[name].acquired]
+    shown = changed[:ROWS_SHOWN] if short else order
+    blocks: list[Block] = [tables.firm_table({name: firms[name] for name in shown})] if shown else []
+    return blocks + _left_out(len(firms), len(shown), len(changed), "firm", "Profit")
+
+
+def _markets(names: Names, effect: Effect, most: int) -> list[Block]:
+    rows, amounts = tables.by_surplus(effect.markets), effect.markets.consumer_surplus_change
+    hurt = [row for row in rows if (amounts[row] or 0) < 0]
+    title, shown = ("lose", hurt[:most]) if hurt else ("gain", rows[::-1][:most])
+    if not shown:
+        return []
+    return [Paragraph(f"The markets that {title} most:"), tables.market_table(names, effect.markets, shown)]
+
+
+def _regions(by: str, effect: Effect, short: bool) -> list[Block]:
+    regions = effect.regions or {}
+
+    def size(totals: Totals) -> float:
+        amount = totals.consumer_surplus_change
+        return float("inf") if amount is None else abs(amount)
+
+    order = sorted(regions, key=lambda name: -size(regions[name]))
+    changed = [name for name in order if size(regions[name]) or regions[name].hhi_change]
+    shown = changed[: 2 * ROWS_SHOWN] if short and len(order) > 2 * ROWS_SHOWN else order
+    blocks: list[Block] = [Paragraph(f"Changes by {by}:")]
+    if shown:
+        blocks.append(tables.region_table(by, {name: regions[name] for name in shown}))
+    if any(firm.profit != firm.operating_profit for firm in effect.outcome.firms.values()):
+        blocks.append(Note("Opening costs belong to no market, so the regions' welfare leaves them out."))
+    return blocks + _left_out(len(regions), len(shown), len(changed), "region", "Consumer surplus")
+
+
+def _remedies(names: Names, scenario: ScenarioComparison, most: int) -> list[Block]:
+    """The best few, and the best of each size, since a smaller sale is an easier one."""
+    remedies = scenario.remedies or ()
+    ranked = dict(enumerate(remedies, start=1))
+    best_of_size = {len(remedy.sites): rank for rank, remedy in reversed(ranked.items())}
+    shown = {rank: ranked[rank] for rank in ranked if rank <= most or rank in best_of_size.values()}
+    lead = f"Remedies: the best of {counted(len(remedies), 'possible sale')} of plants to a new firm"
+    lead += ", and the best of each size." if len(best_of_size) > 1 else "."
+    if undecided := sum(not remedy.decided for remedy in remedies):
+        lead += f" For {undecided:,} of them no equilibrium was found, so a better remedy may be among those."
+    return [Paragraph(lead), tables.remedy_table(names, scenario, shown)]
+
+
+def _left_out(count: int, shown: int, changed: int, noun: str, measure: str) -> Sequence[Block]:
+    if shown == count:
+        return []
+    if changed > shown:
+        return [
+            Note(f"Not shown: {counted(count - shown, noun)} with smaller changes. Use --out to see all.")
+        ]
+    return [Note(f"{measure} does not change for the other {counted(count - shown, noun)}.")]

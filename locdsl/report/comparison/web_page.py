@@ -1,0 +1,76 @@
+"""A comparison as a page, with the map of price changes near the top."""
+
+from pathlib import Path
+
+from locdsl.comparison.changes import Totals
+from locdsl.comparison.result import Comparison, ScenarioComparison
+from locdsl.report.blocks import Block, Heading, KeyFigure, KeyFigures, Map, Note, Section
+from locdsl.report.comparison import summary, tables
+from locdsl.report.comparison.places import all_places
+from locdsl.report.comparison.scenes import ChangeMaps, mapped
+from locdsl.report.comparison.signed import change, growth, points
+from locdsl.report.maps.geometry import can_be_drawn
+from locdsl.report.names import Names
+from locdsl.report.page import Page, write_page
+from locdsl.report.provenance import params_line
+
+_MOST_ROWS = 1_000
+
+
+def write_html(comparison: Comparison, path: Path) -> None:
+    game, names = comparison.game, Names(all_places(comparison))
+    blocks = summary.introduction(comparison)
+    if len(comparison.scenarios) > 1:
+        blocks += _map(comparison)
+    for name, scenario in comparison.scenarios.items() if comparison.base else ():
+        findings = summary.findings(comparison, names, scenario)
+        figures = [_key_figures(scenario.effect.totals)] if scenario.effect else []
+        if len(comparison.scenarios) > 1:
+            blocks += [Heading(f"Scenario {name}"), *findings]
+        else:
+            blocks = [*figures, *findings, *_map(comparison), Heading("Before and after"), *blocks]
+        blocks += [*summary.details(comparison, names, scenario, short=False), *_in_full(names, scenario)]
+    footer = [f"game {game.fingerprint[:23]}"]
+    write_page(Page(summary.headline(comparison), game.name, blocks, params_line(game), footer), path)
+
+
+def _map(comparison: Comparison) -> list[Block]:
+    if not (can_be_drawn(comparison.game) and mapped(comparison)):
+        return []
+    maps = ChangeMaps(comparison)
+    return [Heading("Where prices change"), Map([s for name in mapped(comparison) for s in maps.of(name)])]
+
+
+def _key_figures(totals: Totals) -> KeyFigures:
+    prices = f"Higher in {totals.markets_with_higher_price:,} of {totals.markets:,} markets"
+    return KeyFigures(
+        [
+            KeyFigure("Consumer surplus", change(totals.consumer_surplus_change), "What buyers gain or lose"),
+            KeyFigure("Welfare", change(totals.welfare_change), "Consumer surplus plus all profits"),
+            KeyFigure("Mean price", growth(tables.mean_price_growth(totals)), prices),
+            KeyFigure(
+                "HHI",
+                points(totals.hhi_change, "+"),
+                f"Concentration goes from {points(totals.hhi_before)} to {points(totals.hhi_after)}",
+            ),
+        ]
+    )
+
+
+def _in_full(names: Names, scenario: ScenarioComparison) -> list[Block]:
+    """The long tables, folded away."""
+    blocks: list[Block] = []
+    if len(remedies := scenario.remedies or ()) > summary.ROWS_SHOWN:
+        table = tables.remedy_table(names, scenario, dict(enumerate(remedies[:_MOST_ROWS], start=1)))
+        blocks.append(Section(f"All {len(remedies):,} remedies", [table, *_cut(len(remedies))]))
+    if scenario.effect and len(rows := tables.by_surplus(scenario.effect.markets)) > summary.ROWS_SHOWN:
+        amounts = scenario.effect.markets.consumer_surplus_change
+        largest = set(sorted(rows, key=lambda row: -abs(amounts[row] or 0))[:_MOST_ROWS])
+        table = tables.market_table(names, scenario.effect.markets, [row for row in rows if row in largest])
+        blocks.append(Section(f"The {len(rows):,} markets that gain or lose", [table, *_cut(len(rows))]))
+    return blocks
+
+
+def _cut(count: int) -> list[Block]:
+    text = f"This table stops at {_MOST_ROWS:,} rows. The workbook (--out FILE.xlsx) has them all."
+    return [Note(text)] if count > _MOST_ROWS else []
