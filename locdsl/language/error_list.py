@@ -65,5 +65,5 @@ def capped(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     shown = list(dict.fromkeys(diagnostics))
     if (more := len(shown) - limits.ERRORS_SHOWN) > 0:
         cause = f"{counted(more, 'more message')} not shown"
-        shown[limits.ERRORS_SHOWN :] = [Diagnostic(cause, "mend those above first", severity="note")]
+        shown[limits.ERRORS_SHOWN :] = [Diagnostic(cause, "fix the errors above first", severity="note")]
     return shown

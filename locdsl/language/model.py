@@ -15,11 +15,11 @@ from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.game.model import Game
 from locdsl.language.building.builder import Builder
 from locdsl.language.building.options import BuildOptions
-from locdsl.language.building.scenario_params import apply_settings
+from locdsl.language.building.scenario_params import mergers
 from locdsl.language.data.inline import point_at_cell
 from locdsl.language.data.store import Store, given_table, tables_in
 from locdsl.language.error_list import ErrorList, capped
-from locdsl.language.expressions.params import check_overrides, name_or_param, numeric_params
+from locdsl.language.expressions.params import check_overrides, numeric_params
 from locdsl.language.inspection import Inspection, names_found
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
@@ -32,7 +32,7 @@ from locdsl.wording import code
 
 
 class Model:
-    """`file` names the model in messages. Paths in it are sought in `files`, and then from `folder`."""
+    """`file` names the model in messages. Paths in it are looked up in `files`, and then from `folder`."""
 
     def __init__(
         self, file: str, text: str, folder: str | Path, files: Mapping[str, File] | None = None
@@ -77,7 +77,7 @@ class Model:
 
     @property
     def digest(self) -> str:
-        """Of the model's text and its files' bytes. Sweep files store it, so the recipe must never change."""
+        """A hash of the model and its files. Sweep files store it, so its recipe must never change."""
         digest = hashlib.sha256(self._source.text.encode())
         for file in self._files().values():
             digest.update(hashlib.sha256(file.content).digest())
@@ -107,7 +107,7 @@ class Model:
         """
         for name, given in (("params", params), ("tables", tables)):
             if not isinstance(given, Mapping | None):
-                raise input_error(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
+                raise input_error(f"`{name}` is a {type(given).__name__}", "pass a dict whose keys are names")
         if scenario is not None and scenario not in self.scenario_names:
             cause, fix = f"the model has no scenario {code(str(scenario))}", "add a `scenario` block to it"
             if self.scenario_names:
@@ -119,12 +119,10 @@ class Model:
         game = self._built(options)
         if scenario is not None:
             return game
-        scenarios = {
-            name: LazyScenario(
-                self._built, replace(options, scenario=name), self._mergers(block, game, options)
-            )
-            for name, block in self._outline.scenarios.items()
-        }
+        scenarios = {}
+        for name, block in self._outline.scenarios.items():
+            merging = mergers(block, self._outline.params, options.params, game)
+            scenarios[name] = LazyScenario(self._built, replace(options, scenario=name), merging)
         return replace(game, scenarios=scenarios)
 
     def inspect(self) -> Inspection:
@@ -155,18 +153,6 @@ class Model:
             fix = "keep fewer markets or sites, or close other programs"
             raise input_error(cause, fix, Place(self._source.file)) from None
         return replace(game, notes=tuple(self._polished(game.notes)))
-
-    def _mergers(
-        self, block: syntax.Scenario, base: Game, options: BuildOptions
-    ) -> tuple[tuple[str, ...], ...]:
-        """Errors are left for the scenario's own build to report."""
-        firms, ignored = [firm.name for firm in base.firms], ErrorList()
-        _, steps = apply_settings(block, self._outline.params, options.params, self._source.file, ignored)
-        return tuple(
-            tuple(ignored.attempt(name_or_param, word, firms, params) or word.text for word in change.firms)
-            for change, params in steps
-            if isinstance(change, syntax.Merge)
-        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A `Path` made on Windows cannot be unpickled on Linux.

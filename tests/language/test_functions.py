@@ -86,7 +86,7 @@ def test_the_fingerprint_ignores_unused_cells_of_a_column_with_blanks():
         ("facilities 1 production sum(1 / x)", "division by zero for site `Ash`"),
         ("facilities 1 production sum(1e308)", "too large"),
         ("facilities 1 production pad(x, 2)", "a number is needed"),
-        ('facilities 1 sites where pad(x, 1.5) == "1"', "whole number"),
+        ('facilities 1 sites where pad(x, 1.5) == "1"', "not a valid number of characters"),
     ],
 )
 def test_misuse(line, message):

@@ -1,4 +1,4 @@
-"""Any input gives a sound game, or an error of ours that a person can read."""
+"""Any input gives a valid game, or an error of ours that a person can read."""
 
 import random
 import re
@@ -29,6 +29,14 @@ MODELS = [
         + " where km > 0",
         demand="demand quadratic(alpha = people, beta = alpha / 2)",
         more="candidates from markets top 2 by y expect equilibria 1",
+    ),
+    text(
+        demand="demand linear(quantity = people / sum(people), price = 9, elasticity = mean(x))",
+        firms="""firms from candidates by region { production 1 capacity y
+            existing where left(town, 1) < "C" }
+        firm B { facilities 1 existing [Cherry] } leader B competition quantity param n = 1""",
+        more="""scenario s { set n = n + 1 merge B, coast transfer [Ash] from B to C close [Beech]
+        expect welfare = 1 at (B = [Ash]) }""",
     ),
     text(distance="distance matrix " + inline("site, Ash, Beech", [("Ash", 0, 1), ("Beech", 2, "inf")])),
     text(
@@ -101,6 +109,8 @@ def check(model):
         warnings.simplefilter("error", RuntimeWarning)
         try:
             game = locdsl.loads(model)
+            for scenario in game.scenarios.values():
+                game = scenario.build()
         except locdsl.InputError as error:
             diagnostics = error.diagnostics
         else:
@@ -116,7 +126,7 @@ def check(model):
         assert str(diagnostic)
 
 
-def test_the_models_to_damage_are_sound():
+def test_the_models_to_damage_are_valid():
     assert all(locdsl.loads(model).firms for model in MODELS)
 
 

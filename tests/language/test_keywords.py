@@ -78,5 +78,4 @@ def test_the_manual_shows_each_word():
 
 @pytest.mark.parametrize("model", re.findall(r"```loc\n(.*?)```", MANUAL, re.DOTALL))
 def test_the_models_in_the_manual_load_and_their_claims_hold(model):
-    game = locdsl.loads(model)
-    assert locdsl.verify(game, locdsl.solve(game)).ok
+    assert locdsl.verify(locdsl.loads(model)).ok

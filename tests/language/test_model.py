@@ -84,7 +84,7 @@ def test_the_digest_follows_the_model_and_its_data(path):
     assert len({*digests, Model.read(path).digest}) == 3
 
 
-def test_a_claim_that_other_params_break_is_a_fault_only_on_request(path):
+def test_a_claim_that_other_params_break_is_an_error_only_on_request(path):
     assert Model.read(path).build({"f": 2}).expectations == ()
     with pytest.raises(locdsl.InputError, match="opens 2 new sites, not 1"):
         Model.read(path).build({"f": 2}, every_claim=True)

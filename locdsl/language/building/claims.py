@@ -45,7 +45,7 @@ def _expectation(
             value = number(claim.value, scope)
             within = amount(claim.within, scope, "`within`") if claim.within else None
             if math.isinf(value) or within == math.inf:
-                raise input_error("a claim needs finite numbers", "replace `inf`", claim.place)
+                raise input_error("an `expect` line needs finite numbers", "replace `inf`", claim.place)
             firm = firm_position(claim.firm, firms) if claim.firm else None
             at = whole_profile(claim.profile, firms, index) if claim.profile else None
             return model.ExpectValue(claim.place, value, within, firm, at, measure=claim.measure)

@@ -146,9 +146,7 @@ def _set_capacity(plan: FirmPlan, scope: Scope) -> None:
             continue
         capacity = numbers(line.value, scope, sites)
         cause = "the capacity is {}, but it cannot be negative"
-        refuse(
-            capacity < 0, capacity, cause, "make it 0 or more, or `inf` if it is unknown", line.value, scope
-        )
+        refuse(capacity < 0, capacity, cause, "make it 0 or more, or `inf` if unknown", line.value, scope)
         plan.capacity += capacity
 
 
@@ -161,10 +159,11 @@ def _check_feasible(plan: FirmPlan) -> None:
     if plan.facilities > available:
         besides = ", besides those that it already runs" if plan.existing.any() else ""
         cause = f"{must}, but has only {counted(available, 'allowed site')}{besides}"
-        fix = "ask for fewer, write `facilities at most`, or allow more sites"
+        fix = "ask for fewer facilities, write `facilities at most`, or allow more sites"
         raise input_error(cause, fix, plan.place_of("facilities"))
     cheapest = np.sort(plan.opening[plan.allowed])[: plan.facilities]
     if not plan.affords(cheapest):
         cause = f"{must}, but no choice meets its budget of {figure(plan.budget)}"
-        fix = f"the cheapest choice costs {figure(cheapest.sum())}; allow that, or write `facilities at most`"
+        least = figure(cheapest.sum())
+        fix = f"raise the budget to {least}, the cost of the cheapest choice, or write `facilities at most`"
         raise input_error(cause, fix, plan.place_of("budget"))

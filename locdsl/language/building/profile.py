@@ -20,7 +20,7 @@ _NOWHERE = Place("")
 
 
 class SiteIndex:
-    """Finds sites by id. A bare word that is no id may be a param that holds one."""
+    """Finds sites by id. A bare word that is not an id may be a param that holds one."""
 
     def __init__(self, ids: Sequence[str], labels: Sequence[str], params: Params) -> None:
         self.ids = ids
@@ -53,7 +53,7 @@ class SiteIndex:
         if text in self._positions:
             return self._positions[text]
         if text in self._labels:
-            fix = f"that is a label; write its id, {code(self.ids[self._labels.index(text)])}"
+            fix = f"that is the site's label; write its id, {code(self.ids[self._labels.index(text)])}"
         else:
             fix = id_suggestion(text, self._positions)
         raise input_error(f"no candidate site has the id {code(text)}", fix, _place(word))
@@ -85,7 +85,9 @@ def whole_profile(profile: syntax.Profile, firms: Mapping[str, Firm | None], ind
     errors = ErrorList()
     for position, firm in enumerate(firms.values()):
         if firm and firm.facilities and position not in chosen:
-            fix = "give every firm's new sites" + ("; an empty list opens none" if firm.at_most else "")
+            fix = "list the new sites of every firm that can open any" + (
+                "; an empty list means none" if firm.at_most else ""
+            )
             errors.add(f"the sites of firm {code(firm.name)} are not given", fix, _place(profile))
     errors.stop_if_any()
     return tuple(chosen.get(position, ()) for position in range(len(firms)))
@@ -110,7 +112,7 @@ def partial_profile(
 
 def firm_position(name: syntax.Word, firms: Mapping[str, Firm | None]) -> int:
     if name.text not in firms:
-        raise input_error(f"no firm {code(name.text)}", suggestion(name.text, firms), _place(name))
+        raise input_error(f"there is no firm {code(name.text)}", suggestion(name.text, firms), _place(name))
     return list(firms).index(name.text)
 
 
@@ -125,7 +127,7 @@ def _check_choice(firm: Firm, sites: Sites, ids: Sequence[str], place: Place | N
         cost, budget = figure(math.fsum(opening_costs(firm, sites))), f"{firm.spending_limit:.11g}"
         raise input_error(
             f"these sites cost {cost} to open, but {who} has a budget of {budget}",
-            "choose cheaper ones",
+            "choose cheaper sites, or raise the budget",
             place,
         )
     if barred := set(sites).difference(firm.allowed.tolist()):

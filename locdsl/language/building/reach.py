@@ -91,7 +91,7 @@ def _cheapest_first(plan: FirmPlan) -> Indices:
 
 
 def _always_finite(plan: FirmPlan, distances: Distances) -> bool:
-    """The usual case, in which the two extreme distances speak for every pair."""
+    """The usual case, in which the two extreme distances decide for every pair."""
     if not plan.transport.rises or distances.farthest == np.inf:
         return False
     extremes = plan.transport(np.array([[0.0, distances.farthest]]), np.arange(1), np.arange(2))

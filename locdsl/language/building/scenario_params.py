@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from locdsl.errors import Diagnostic, input_error
+from locdsl.game.model import Game
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.binding import Kind
 from locdsl.language.expressions.evaluation import value
-from locdsl.language.expressions.params import declared_param, evaluate_params
+from locdsl.language.expressions.params import declared_param, evaluate_params, name_or_param
 from locdsl.language.expressions.scope import Params, Scope
 from locdsl.language.ids import as_typed
 from locdsl.language.parsing import syntax
@@ -42,14 +43,28 @@ def apply_settings(
             before = scope.param(name)
             after = overrides[name] = _new_value(line, before, scope)
             if name in given and after != before and name not in syntax.names_in(line.value):
-                cause = f"the scenario sets {code(name)} to {code(as_typed(after))}"
-                fix = f"to build on the value that is given, write a line such as `set {name} = 1.2 * {name}`"
-                cause += ", which replaces the value that you gave"
-                scope.notes.append(
-                    Diagnostic(cause, None if isinstance(after, str) else fix, line.place, "warning")
-                )
+                scope.notes.append(_replaces_given(line, after))
             scope = Scope(evaluate_params(declared, overrides, file, errors), scope.notes)
     return scope, steps
+
+
+def mergers(
+    scenario: syntax.Scenario, declared: Mapping[str, syntax.Param], given: Mapping[str, object], base: Game
+) -> tuple[tuple[str, ...], ...]:
+    """The firms of each `merge` line. Errors are left for the scenario's own build to report."""
+    firms, ignored = [firm.name for firm in base.firms], ErrorList()
+    return tuple(
+        tuple(ignored.attempt(name_or_param, word, firms, params) or word.text for word in change.firms)
+        for change, params in apply_settings(scenario, declared, given, base.name, ignored)[1]
+        if isinstance(change, syntax.Merge)
+    )
+
+
+def _replaces_given(line: syntax.Set, new: float | str) -> Diagnostic:
+    name = line.name.text
+    cause = f"the scenario sets {code(name)} to {code(as_typed(new))}, which replaces the value that you gave"
+    fix = f"to build on the value that you give, write a line such as `set {name} = 1.2 * {name}`"
+    return Diagnostic(cause, None if isinstance(new, str) else fix, line.place, "warning")
 
 
 def _new_value(line: syntax.Set, before: float | str, scope: Scope) -> float | str:

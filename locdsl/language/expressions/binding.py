@@ -48,7 +48,7 @@ class Binder:
 
     def bind_as_text(self, expression: syntax.Expression) -> terms.Term:
         """A number is written as it would be typed, and a blank cell is empty text."""
-        term = self._as_text(expression, Blanks.SOUGHT)
+        term = self._as_text(expression, Blanks.TESTED)
         self._errors.stop_if_any()
         return term
 
@@ -145,7 +145,7 @@ class Binder:
         length = float(evaluate(Binder(scope).bind(expression, Kind.NUMBER), scope, NO_TABLE))
         if not (length.is_integer() and 0 <= length <= _LONGEST_CODE):
             fix = f"give a whole number from 0 to {_LONGEST_CODE}"
-            raise input_error(f"a text cannot have {figure(length)} characters here", fix, expression.place)
+            raise input_error(f"{figure(length)} is not a valid number of characters", fix, expression.place)
         return terms.Constant(length)
 
     def _aggregate(self, call: syntax.Call) -> terms.Term:
@@ -173,13 +173,13 @@ class Binder:
         kinds = {self.kind(side) for side in sides}
         equality = comparison.operator in ("==", "!=")
         if Kind.TEXT in kinds and kinds & {Kind.NUMBER, Kind.TRUTH}:
-            fix = "put both sides in double quotes, or neither"
+            fix = "to compare text, put the number in double quotes; to compare numbers, remove the quotes"
             raise input_error("this compares text with a number", fix, comparison.place)
         by_text = kinds == {None} and equality and not all(map(self._holds_quantities, sides))
         as_text = Kind.TEXT in kinds or by_text
         blanks = Blanks.ALLOWED if equality and any(map(self._is_constant, sides)) else Blanks.REFUSED
         if any(isinstance(side, syntax.Literal) and side.value == "" for side in sides):
-            blanks = Blanks.SOUGHT
+            blanks = Blanks.TESTED
         left, right = [self._term(side, Kind.TEXT if as_text else Kind.NUMBER, blanks) for side in sides]
         if as_text and equality and isinstance(right, terms.Constant):
             columns.warn_of_near_miss(comparison.left, right.value, comparison.right.place, self._scope)
@@ -193,7 +193,7 @@ class Binder:
         members: list[Any] = numbers
         if kind is Kind.TEXT or (kind is None and (None in numbers or not self._holds_quantities(subject))):
             members = [text for text, _ in items]
-            term = self._term(subject, Kind.TEXT, Blanks.SOUGHT if "" in members else Blanks.ALLOWED)
+            term = self._term(subject, Kind.TEXT, Blanks.TESTED if "" in members else Blanks.ALLOWED)
             for word, member in zip(words[: limits.ERRORS_SHOWN], members, strict=False):
                 columns.warn_of_near_miss(subject, member, word.place, self._scope)
         elif None in numbers:

@@ -1,4 +1,4 @@
-"""How an expression reads a table's column, and the slips that the column's own cells reveal."""
+"""How an expression reads a table's column, and the mistakes that the column's own cells reveal."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Blanks(Enum):
     REFUSED = auto()
     ALLOWED = auto()
     """The cell is compared with some text, and differs from it."""
-    SOUGHT = auto()
+    TESTED = auto()
     """The cell is compared with `""`."""
 
 

@@ -84,17 +84,17 @@ def _recorded(one: float | str) -> float | str:
 
 
 def _in_order_of_need(declared: Mapping[str, Param], errors: ErrorList) -> list[str]:
-    """Params in a circle are reported and left out."""
+    """Params that depend on each other are reported and left out."""
     needs = {name: sorted(names_in(param.value) & declared.keys()) for name, param in declared.items()}
     while True:
         try:
             return [name for name in TopologicalSorter(needs).static_order() if name in needs]
         except CycleError as error:
-            circle = error.args[1][::-1]
-            path = " -> ".join(map(code, circle if len(circle) < 10 else [*circle[:8], "…"]))
-            fix = "give one of them a value that needs none of the others"
-            errors.add(f"params refer to each other in a circle: {path}", fix, declared[circle[0]].place)
-            for name in circle[1:]:
+            cycle = error.args[1][::-1]
+            path = " -> ".join(map(code, cycle if len(cycle) < 10 else [*cycle[:8], "…"]))
+            fix = "give one of them a value that does not use the others"
+            errors.add(f"these params depend on each other: {path}", fix, declared[cycle[0]].place)
+            for name in cycle[1:]:
                 del needs[name]
 
 
@@ -113,7 +113,11 @@ def _override(param: Param, kind: Kind, given: object) -> float | str:
             number = float(given)
     if number is None or math.isnan(number):
         wanted = "text" if kind is Kind.TEXT else "a number"
-        fix = "give it a string" if kind is Kind.TEXT else "give a number with a decimal point, such as 0.25"
+        fix = (
+            "give it a text value"
+            if kind is Kind.TEXT
+            else "give a number with a decimal point, such as 0.25"
+        )
         cause = f"param {code(param.name.text)} is {wanted}, and cannot be set to {code(str(given))}"
         raise input_error(cause, fix, param.place)
     return as_typed(number) if kind is Kind.TEXT else number

@@ -31,7 +31,7 @@ class TableColumn(NamedTuple):
 
 @dataclass(frozen=True)
 class Scope:
-    """Bare names are columns of `tables[bare]`. In `transport`, which has two tables, they are no columns."""
+    """Bare names are columns of `tables[bare]`. In `transport`, which has two tables, they cannot be."""
 
     params: Params
     notes: list[Diagnostic]
@@ -75,12 +75,12 @@ class Scope:
 
     def _qualified(self, reference: Reference, owner: Word) -> TableColumn:
         if owner.text not in OWNERS:
-            cause = f"only `site` or `market` may stand before a dot, not {code(owner.text)}"
-            fix = "write `site.COLUMN` or `market.COLUMN`, and a column with a dot in its name in backticks"
+            cause = f"only `site` or `market` may come before a dot, not {code(owner.text)}"
+            fix = "write `site.COLUMN` or `market.COLUMN`; put a column's name with a dot in backticks"
             raise input_error(cause, fix, owner.place)
         if (rows := self.tables.get(owner.text)) is None:
-            fix = "only `transport` sees both the site and the market" if self.tables else "use a param"
-            raise input_error(f"the columns of a {owner.text} have no meaning here", fix, reference.place)
+            fix = "only `transport` can use both the site and the market" if self.tables else "use a param"
+            raise input_error(f"the columns of a {owner.text} cannot be used here", fix, reference.place)
         return TableColumn(owner.text, rows, rows.header(Word(reference.place, reference.name)))
 
     def _refuse_clash(self, reference: Reference) -> None:
@@ -102,21 +102,25 @@ class Scope:
             )
         if not self.tables:
             fix = suggestion(name, self.params) if self.params else f"declare it, as in `param {name} = 1`"
-            return input_error(f"no param {code(name)}", fix, place)
+            return input_error(f"there is no param {code(name)}", fix, place)
         if self.bare is None:
             owners = [owner for owner, rows in self.tables.items() if rows.table.find(name)]
             if spellings := listed((f"`{owner}.{name}`" for owner in owners), "or"):
                 return input_error(
-                    f"`transport` must say whose {code(name)} this is", f"write {spellings}", place
+                    f"in `transport`, the column {code(name)} must name its table",
+                    f"write {spellings}",
+                    place,
                 )
             columns = [f"{owner}.{one}" for owner, rows in self.tables.items() for one in rows.table.columns]
             return input_error(
-                f"no param {code(name)}", suggestion(name, ["distance", *self.params, *columns]), place
+                f"there is no param {code(name)}",
+                suggestion(name, ["distance", *self.params, *columns]),
+                place,
             )
 
         table = self.tables[self.bare].table
         others = [*self.arguments, *self.params]
         fix = suggestion(name, [*filter(None, table.columns), *others])
         if fix.endswith("?") and any(f"`{other}`" in fix for other in others):
-            return input_error(f"no column or param {code(name)}", fix, place)
+            return input_error(f"there is no column or param {code(name)}", fix, place)
         return table.unknown(name, place)

@@ -18,8 +18,8 @@ from locdsl.language.expressions.operations import NEVER_UNDEFINED, OPERATIONS, 
 class Frame(NamedTuple):
     """The rows to evaluate on, under `market` or `site`.
 
-    Errors are sought only where `active` is true, so that `if(x > 0, log(x), 0)` is sound.
-    With no `active`, none is sought: that is for rules which passed when the game was built.
+    Errors count only where `active` is true, so that `if(x > 0, log(x), 0)` is valid.
+    With no `active`, none counts: that is for rules which passed when the game was built.
     """
 
     rows: Mapping[str, Indices]
@@ -69,7 +69,7 @@ class Distance:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """If the column holds junk, `read` fills `values` in the rows that are needed, or refuses them."""
+    """If some cells are invalid, `read` fills `values` in the rows that are needed, or refuses them."""
 
     owner: str
     name: str

@@ -151,14 +151,14 @@ def _misplaced(stop: Stop) -> str | None:
     if "MERGE" in expected and found in FIRM_LINES:
         return "a scenario changes a firm through a param: use the param in the firm, and `set` it here"
     if "MERGE" in expected and (found == "param" or re.match("=(?!=)", stop.rest)):
-        return f"change a param with `set {'NAME' if found == 'param' else found} = …`"
+        return f"change a param with `set {'freight' if found == 'param' else found} = …`"
     if found in STATEMENTS and opener and (stop.starts_line or found != "distance"):
         more = f"; a scenario cannot hold `{found}`, but it can `set` a param" if "MERGE" in expected else ""
         return f"close the `{opener}` on line {opener.line} first{more}"
     if found in FIRM_LINES and "PARAM" in expected and not stop.rest.startswith(("from", "{")):
         return "put this line inside the braces of a firm"
     if found in SCENARIO_LINES and {"PARAM", "BUDGET"} & set(expected):
-        return "put this line inside a scenario, as in `scenario NAME { … }`"
+        return "put this line inside a scenario, as in `scenario merger { … }`"
     if "PARAM" in expected and stop.starts_line and found.isidentifier() and re.match("=(?!=)", stop.rest):
         return f"declare it with `param {found} = …`"
     return None
