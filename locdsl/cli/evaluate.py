@@ -17,15 +17,13 @@ def evaluate(
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = None,
 ) -> ExitCode:
-    """Profits, prices and regrets at sites that you give."""
+    """Compute profits, prices and regrets at sites that you give."""
     sites = options.sites_by_firm(at)
     game = prepare(model, settings, outputs or [], scenario)
 
     from locdsl.api import solving
-    from locdsl.report.names import Names
     from locdsl.report.results.contents import evaluated
 
-    sites = Names(game).site_ids(sites)
     with progress("Finding best responses"):
         outcome = solving.evaluate(game, at=sites, engine=engine, tolerance=tolerance, time_limit=time_limit)
     return deliver(evaluated(game, outcome), outputs or [], as_json)

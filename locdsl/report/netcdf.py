@@ -27,7 +27,9 @@ def write_game(game: Game, path: Path) -> None:
         "flag_values": np.array(list(Family), np.int8),
         "flag_meanings": " ".join(family.name.lower() for family in Family),
     }
-    data.attrs |= attributes({"format": FORMAT, **provenance(game)})
+    leader = None if game.leader is None else game.firms[game.leader].name
+    rules = {"competition": game.competition.value, "leader": leader}
+    data.attrs |= attributes({"format": FORMAT, **provenance(game), **rules})
     if game.edges:
         for name, ends in zip(("tail", "head", "length"), zip(*game.edges, strict=True), strict=True):
             data[f"edge_{name}"] = "edge", np.array(ends)

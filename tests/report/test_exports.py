@@ -1,11 +1,10 @@
-"""Gambit reads the strategic form, and SCIP solves the best responses."""
+"""Gambit reads the strategic form."""
 
 import numpy as np
-import pyscipopt
 import pytest
 
 from tests.cli.runner import run
-from tests.report.games import AWKWARD, EXPANSION, LINE, LINE_PAYOFFS, RING, SPAIN, written
+from tests.report.games import AWKWARD, EXPANSION, LINE, LINE_PAYOFFS, RING, SPAIN, model_file, written
 
 
 @pytest.fixture
@@ -48,34 +47,16 @@ def test_a_large_game_is_refused_and_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_program_that_would_hold_infinite_profits_is_refused(tmp_path):
-    assert not written(tmp_path, RING, "best.lp", "--set", "size=1e21", command="export", code=2).exists()
+def test_a_strategic_form_cannot_hold_a_leader(tmp_path):
+    outcome = run("export", model_file(tmp_path, RING + "leader B"), "--out", tmp_path / "game.nfg")
+    assert outcome.code == 2
+    assert "cannot say that `B` leads" in outcome.stderr
 
 
-def solved_by_scip(path):
-    program = pyscipopt.Model()
-    program.hideOutput()
-    program.readProblem(str(path))
-    program.optimize()
-    opened = [v.name for v in program.getVars() if v.name.startswith("open") and program.getVal(v) > 0.5]
-    return program.getObjVal(), sorted(opened)
-
-
-@pytest.mark.parametrize("name", ["best.lp", "best.mps", "BEST.LP"])
-def test_the_optimum_is_the_profit_of_the_best_response(tmp_path, name, capfd):
-    path = written(tmp_path, RING, name, "--firm", "B", "--at", "A=1", command="export")
-    assert capfd.readouterr().out == ""
-    assert solved_by_scip(path.rename(tmp_path / name.lower())) == (pytest.approx(3.02), ["open_3_4"])
-
-
-@pytest.mark.parametrize("name", ["best.lp", "best.mps"])
-def test_the_optimum_counts_existing_sites_and_opening_costs(tmp_path, name):
-    path = written(tmp_path, EXPANSION, name, command="export")
-    assert solved_by_scip(path) == (pytest.approx(11), ["open_1_Mid"])
-
-
-@pytest.mark.parametrize("name", ["best.lp", "best.mps"])
-def test_awkward_ids_do_not_break_a_program(tmp_path, name):
-    path = written(tmp_path, AWKWARD, name, command="export")
-    assert [variable.split("_")[1] for variable in solved_by_scip(path)[1]] == ["1", "2", "3"]
-    assert 'open_1__1_1 is site "=1+1"' in path.read_text()
+def test_gambit_reads_the_payoffs_of_quantity_competition(tmp_path, gambit):
+    game = gambit.read_nfg(
+        str(written(tmp_path, RING + "competition quantity", "game.nfg", command="export"))
+    )
+    # At one site, each firm sells (3 - distance) / 3 in each market, and earns the square of that.
+    expected = sum(((3 - distance) / 3) ** 2 for distance in (0, 1, 2.1, 1.3))
+    assert float(game.to_arrays()[0][0][0]) == pytest.approx(expected)

@@ -11,6 +11,7 @@ from locdsl.errors import input_error
 from locdsl.game.choices import choices, count_choices
 from locdsl.game.model import Game, Sites
 from locdsl.game.payoff import Payoffs
+from locdsl.report.provenance import game_title
 from locdsl.report.text import one_line
 
 MOST_PROFILES = 100_000
@@ -21,7 +22,9 @@ _MOST_SETS_TRIED = 2_000_000
 def write_nfg(game: Game, path: Path) -> None:
     strategies, payoffs = _strategies(game), Payoffs(game)
     with path.open("w", encoding="utf-8", newline="\n") as stream:
-        stream.write(f"NFG 1 R {_quoted(game.name)} {_braced(firm.name for firm in game.firms)}\n\n{{\n")
+        stream.write(
+            f"NFG 1 R {_quoted(game_title(game))} {_braced(firm.name for firm in game.firms)}\n\n{{\n"
+        )
         for own in strategies:
             labels = (", ".join(game.site_ids[site] for site in sites) or "(none)" for sites in own)
             stream.write(_braced(labels) + "\n")
@@ -38,8 +41,8 @@ def _strategies(game: Game) -> list[list[Sites]]:
         if math.prod(map(len, strategies)) <= MOST_PROFILES:
             return strategies
     raise input_error(
-        f"a .nfg file lists every profile, and this game has too many: the limit is {MOST_PROFILES:,}",
-        "use fewer candidates or facilities, or export one firm's best response as .lp",
+        f"a .nfg file lists every combination of sites, and this game has too many (over {MOST_PROFILES:,})",
+        "use fewer candidates or facilities, or export one firm's best response as a .lp file",
     )
 
 
