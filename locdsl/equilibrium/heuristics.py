@@ -9,11 +9,10 @@ from itertools import islice, product
 
 from locdsl.equilibrium import complete
 from locdsl.equilibrium.procedure import movers
-from locdsl.equilibrium.restarts import Restarter, restart_near
+from locdsl.equilibrium.restarts import Restarter, restart_near, work_factor
 from locdsl.equilibrium.state import SearchState
-from locdsl.equilibrium.walk import better_response_walk
+from locdsl.equilibrium.walk import BetterResponseWalk
 from locdsl.game.choices import choices, count_choices
-from locdsl.game.competition import RULES
 from locdsl.game.model import Game
 
 # docs/solving.md gives these figures to users.
@@ -22,7 +21,8 @@ WALK_STEPS = 1_500
 THOROUGH_FACTOR = 10
 MOST_COMPARED_PROFILES = 2_000
 
-_WALK_PAIRS = 150_000_000
+_STEPS_FOR_A_FACILITY = 60
+_WALK_MARKETS = 3_200_000
 _FEWEST_WALK_STEPS = 20
 
 
@@ -43,14 +43,11 @@ def look_for_pure(state: SearchState) -> None:
 
 
 def walk_steps(game: Game) -> int:
-    """The length of the walk of plain `solve`. It falls where a step takes longer."""
+    """The length of the walk of plain `solve`. It is shorter with few facilities, and with slow steps."""
     moving = [game.firms[firm] for firm in movers(game)]
-    # Under price competition a site competes only for the markets around it.
-    is_local = RULES[game.competition].rivals_that_matter == 1
-    regions = max(firm.facilities for firm in moving) if is_local else 1
-    pairs = len(game.market_ids) * sum(len(firm.allowed) for firm in moving) / regions
-    most = min(2 * WALK_STEPS // max(2, len(moving)), 10 * sum(len(firm.allowed) for firm in moving))
-    return max(_FEWEST_WALK_STEPS, min(most, int(_WALK_PAIRS / pairs)))
+    useful = _STEPS_FOR_A_FACILITY * sum(min(firm.facilities, len(firm.allowed)) for firm in moving)
+    affordable = _WALK_MARKETS // (len(game.market_ids) * len(moving) * work_factor(game))
+    return max(_FEWEST_WALK_STEPS, min(WALK_STEPS, useful, affordable))
 
 
 def _restart(state: SearchState, count: int) -> None:
@@ -72,8 +69,8 @@ def _walk(state: SearchState, steps: int) -> None:
     for profile in state.procedure.cycle:
         nearest.offer(profile)
     start = nearest.profile or state.procedure.profile
-    walk = better_response_walk(state.responder, start, nearest, state.tolerance, state.random(steps + 1))
-    for taken, _ in enumerate(islice(walk, steps), start=1):
+    walk = BetterResponseWalk(state.responder, nearest, state.tolerance, state.random(steps + 1))
+    for taken, _ in enumerate(islice(walk.profiles(start), steps), start=1):
         state.progress(f"looking for a pure equilibrium: better response {taken:,} of {steps:,}")
     _conclude(state, f"A walk of {taken:,} better responses")
 

@@ -1,14 +1,17 @@
 """The pure profile that comes nearest to an equilibrium, among those that a search has met.
 
 A profile is an ε-equilibrium if no firm can gain more than a share ε of its operating profit. This module
-keeps the profile of least ε. Local search gives a gain cheaply, and that rules out most profiles before any
-exact best response is needed.
+keeps the profile of least ε. Most profiles are ruled out cheaply, by a deviation that ruled out an earlier
+one or by local search, before any exact best response is needed.
 """
 
 import math
+from collections import deque
 
-from locdsl.game.model import Profile, as_mixed
+from locdsl.game.model import Profile, Sites, as_mixed
 from locdsl.response.responder import Regret, Responder
+
+_REMEMBERED_DEVIATIONS = 8
 
 
 def relative_regret(regret: Regret) -> float:
@@ -23,6 +26,7 @@ class NearestPure:
     def __init__(self, responder: Responder, tolerance: float) -> None:
         self._responder, self._tolerance = responder, tolerance
         self._offered: set[Profile] = set()
+        self._deviations: deque[tuple[int, Sites]] = deque(maxlen=_REMEMBERED_DEVIATIONS)
         self.profile: Profile | None = None
         self.regrets: list[Regret] = []
         self.relative_regret = math.inf
@@ -32,15 +36,26 @@ class NearestPure:
         """The profile, if every firm's regret is within the tolerance."""
         return self.profile if all(regret.is_content for regret in self.regrets) else None
 
-    def offer(self, profile: Profile) -> None:
+    def offer(self, profile: Profile) -> tuple[int, Sites] | None:
+        """Keep the profile if it is the nearest so far. If a firm's deviation rules it out, return that."""
         if profile in self._offered:
-            return
+            return None
         self._offered.add(profile)
+        mixed = as_mixed(profile)
+        for firm, sites in self._deviations:
+            task = self._responder.task(firm, mixed, profile[firm], self._tolerance)
+            if (
+                relative_regret(Regret(task.staying.earnings, task.playing(sites), False))
+                >= self.relative_regret
+            ):
+                return firm, sites
         for respond in (self._responder.local_regret, self._responder.regret):
             regrets = []
             for firm in range(len(profile)):
-                regrets.append(respond(firm, as_mixed(profile), self._tolerance))
+                regrets.append(respond(firm, mixed, self._tolerance))
                 if relative_regret(regrets[-1]) >= self.relative_regret:
-                    return
+                    self._deviations.appendleft((firm, regrets[-1].best.sites))
+                    return self._deviations[0]
         self.profile, self.regrets = profile, regrets
         self.relative_regret = max(map(relative_regret, regrets))
+        return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from locdsl.equilibrium.procedure import Procedure
 from locdsl.game.choices import first_affordable
+from locdsl.game.competition import RULES
 from locdsl.game.model import Firm, Game, MixedProfile, Profile, Sites
 from locdsl.response.responder import Regret, Responder
 
@@ -49,6 +50,11 @@ class Restarter:
             after = (*profile[:firm], ((regret.best.sites, 1.0),), *profile[firm + 1 :])
             self._known.setdefault((firm, after), Regret(regret.best.earnings, regret.best, True))
         return regret
+
+
+def work_factor(game: Game) -> int:
+    """How much longer a response takes than under price competition, where a site serves few markets."""
+    return 1 if RULES[game.competition].rivals_that_matter == 1 else 3
 
 
 def perturbed_start(game: Game, profile: Profile, kept_share: float, random: np.random.Generator) -> Start:

@@ -10,11 +10,10 @@ from contextlib import suppress
 from locdsl.equilibrium import complete, scan
 from locdsl.equilibrium.distinct import DistinctEquilibria
 from locdsl.equilibrium.procedure import movers
-from locdsl.equilibrium.restarts import Restarter
+from locdsl.equilibrium.restarts import Restarter, work_factor
 from locdsl.equilibrium.starts import StartPlan
 from locdsl.equilibrium.state import MOST_LISTED, SearchState, SurveyState
 from locdsl.game.choices import count_choices
-from locdsl.game.competition import RULES
 from locdsl.game.model import Game, Profile
 from locdsl.response.clock import OutOfStepsError
 from locdsl.response.responder import Responder
@@ -39,9 +38,7 @@ _STREAM = 2
 def default_starts(game: Game) -> int:
     """The number of further starts that plain `solve` makes. It falls as the game grows."""
     pairs = len(game.market_ids) * sum(len(game.firms[firm].allowed) for firm in movers(game))
-    # Where several firms sell in a market, a site competes for far more of the markets.
-    weight = 1 if RULES[game.competition].rivals_that_matter == 1 else 3
-    return max(1, min(MOST_DEFAULT_STARTS, DEFAULT_PAIRS // max(1, weight * pairs)))
+    return max(1, min(MOST_DEFAULT_STARTS, DEFAULT_PAIRS // max(1, work_factor(game) * pairs)))
 
 
 def is_wanted(state: SearchState) -> bool:
@@ -85,7 +82,7 @@ class _Survey:
 
     def run(self) -> None:
         options, game, clock = self._state.options, self._state.game, self._responder.clock
-        first_steps = getattr(clock, "steps", 0)
+        first_steps = clock.steps
         if not options.all and _is_scanned(game):
             with suppress(OutOfStepsError), clock.allowing(SCAN_STEPS):
                 self._scan()

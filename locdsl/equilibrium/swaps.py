@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from locdsl.game import demand
-from locdsl.game.choices import is_affordable, opening_costs
-from locdsl.game.model import Floats, Indices, Profile, Sites, as_mixed
+from locdsl.game.choices import opening_costs
+from locdsl.game.model import Floats, Indices, Profile, as_mixed
 from locdsl.game.payoff import Payoffs
 
 _CACHED_PAIRS = 2_000_000
-_BLOCK_PAIRS = 1_000_000
+_BLOCK_PAIRS = 100_000
 # Once profit has fallen by this factor, the rounding errors of earlier sums could hide real gains.
 _MOST_SHRINKAGE = 1e3
 
@@ -35,103 +35,113 @@ class Improvements(NamedTuple):
 
 
 class _Markets(NamedTuple):
-    """For each market: the slot of the firm's cheapest site, its two least costs, and the rivals' costs."""
+    """Some markets, each with the slot of the firm's cheapest site, its two least costs and its rivals'."""
 
+    market: Indices
     slot: Indices
     least: Floats
     second: Floats
     threats: Floats
 
+    def at(self, rows: Indices | slice) -> "_Markets":
+        return _Markets._make(column[..., rows] for column in self)
+
 
 class SwapTable:
-    """One firm's gains. Each open site keeps one slot, and the last slot stands for closing nothing."""
+    """One firm's gains from moving to any of the `candidates`, which must include all the sites it holds.
 
-    def __init__(self, payoffs: Payoffs, index: int) -> None:
+    Each open site keeps one slot, and the last slot stands for closing nothing.
+    """
+
+    def __init__(self, payoffs: Payoffs, index: int, candidates: Indices) -> None:
         self._payoffs, self._index, self._firm = payoffs, index, payoffs.game.firms[index]
-        game, allowed = payoffs.game, self._firm.allowed
-        is_small = len(game.market_ids) * len(allowed) <= _CACHED_PAIRS
-        self._cost = game.delivered_cost(index, allowed) if is_small else None
+        self.candidates, markets = candidates, len(payoffs.game.market_ids)
+        is_small = markets * len(candidates) <= _CACHED_PAIRS
+        self._cost = payoffs.game.delivered_cost(index, candidates) if is_small else None
         self._slots = np.full(self._firm.facilities + 1, -1)
-        self._candidates = np.append(allowed, -1)
-        self._gain = np.zeros((len(self._slots), len(self._candidates)))
+        self._slot_cost = np.full((markets, len(self._slots)), np.inf)
+        self._slot_cost[:, -1] = payoffs.least_cost(index, ())
+        self._opened = np.append(candidates, -1)
+        self._opening = np.append(self._firm.opening, 0.0)
         self._summed: _Markets | None = None
-        self._greatest_profit = 0.0
+        self._gain = np.zeros((len(self._slots), len(self._opened)))
+        self._operating = self._greatest_operating = 0.0
 
     def improvements(self, profile: Profile, tolerance: float) -> Improvements:
         """The firm's improving moves at `profile`."""
+        gain = self._net_gains(profile)
+        slot, place = np.nonzero(gain > max(tolerance * self._operating, 1e-12 * self._greatest_operating))
+        gain, scale = gain[slot, place], self._operating + np.maximum(self._gain[slot, place], 0.0)
+        return Improvements(self._slots[slot], self._opened[place], gain / np.maximum(scale, gain))
+
+    def most_promising(self, profile: Profile, count: int) -> Indices:
+        """The candidates whose best move gains most, or loses least."""
+        best = self._net_gains(profile)[:, :-1].max(axis=0)
+        return self.candidates[np.argsort(-best, kind="stable")[:count]]
+
+    def _net_gains(self, profile: Profile) -> Floats:
+        """Slot × candidate, after opening costs. A move that the firm may not make has -inf."""
         firm, sites = self._firm, profile[self._index]
-        rivals = self._payoffs.rivals(self._index, as_mixed(profile))
-        operating = float(self._payoffs.market_profit(self._index, sites, rivals).sum())
-        self._update(self._markets(sites, rivals.threats[0]), operating)
-        opening = np.append(firm.opening, 0.0)
-        extra = opening[self._candidates] - opening[self._slots, None]
-        gain, scale = self._gain - extra, operating + np.maximum(self._gain, 0.0)
-        is_move = gain > np.maximum(tolerance * scale, 1e-12 * self._greatest_profit)
-        is_move &= extra <= firm.spending_limit - sum(opening_costs(firm, sites))
-        is_move[:-1][self._slots[:-1] < 0] = False
-        is_move[:, firm.allowed.searchsorted(np.array(sites, dtype=np.intp))] = False
-        is_move[-1] &= len(sites) < firm.facilities
-        is_move[:, -1] &= firm.at_most
-        slot, place = np.nonzero(is_move)
-        share = gain[is_move] / np.maximum(scale[is_move], gain[is_move])
-        return Improvements(self._slots[slot], self._candidates[place], share)
+        self._update(self._markets(profile))
+        extra = self._opening[self._opened] - self._opening[self._slots, None]
+        is_allowed = extra <= firm.spending_limit - sum(opening_costs(firm, sites))
+        is_allowed[:-1][self._slots[:-1] < 0] = False
+        is_allowed[:, self.candidates.searchsorted(np.array(sites, dtype=np.intp))] = False
+        is_allowed[-1] &= len(sites) < firm.facilities
+        is_allowed[:, -1] &= firm.at_most
+        return np.where(is_allowed, self._gain - extra, -np.inf)
 
-    def after(self, sites: Sites, closed: int, opened: int) -> Sites:
-        """The sites after a move, or the same ones if only rounding made it seem to fit the budget."""
-        changed = tuple(sorted({*sites, opened} - {closed, -1}))
-        return changed if is_affordable(self._firm, changed) else sites
-
-    def _markets(self, sites: Sites, threats: Floats) -> _Markets:
-        kept = [site if site in sites else -1 for site in self._slots.tolist()]
-        for site in sorted(set(sites).difference(kept)):
-            kept[kept.index(-1)] = site
-        self._slots = np.array(kept)
-        used = np.flatnonzero(self._slots >= 0)
-        existing = self._payoffs.least_cost(self._index, ())
-        cost = np.full((len(existing), len(kept)), np.inf)
-        cost[:, used] = self._payoffs.game.delivered_cost(self._index, self._slots[used])
-        cost[:, -1] = existing
-        rows, slot = np.arange(len(cost)), cost.argmin(axis=1)
-        least = cost[rows, slot]
-        cost[rows, slot] = np.inf
+    def _markets(self, profile: Profile) -> _Markets:
+        sites, cost = profile[self._index], self._slot_cost
+        for slot, site in enumerate(self._slots.tolist()):
+            if site >= 0 and site not in sites:
+                self._slots[slot], cost[:, slot] = -1, np.inf
+        if new := sorted(set(sites).difference(self._slots.tolist())):
+            free = np.flatnonzero(self._slots < 0)[: len(new)]
+            self._slots[free], cost[:, free] = new, self._payoffs.game.delivered_cost(self._index, new)
+        markets, slots, others = np.arange(len(cost)), cost.argmin(axis=1), cost.copy()
+        others[markets, slots] = np.inf
         # Existing sites never close.
-        return _Markets(slot, least, np.minimum(cost.min(axis=1), existing), threats)
+        second = np.minimum(others[markets, others.argmin(axis=1)], cost[:, -1])
+        (threats,) = self._payoffs.rivals(self._index, as_mixed(profile)).threats
+        return _Markets(markets, slots, cost[markets, slots], second, threats)
 
-    def _update(self, markets: _Markets, operating: float) -> None:
-        old, self._summed = self._summed, markets
-        self._greatest_profit = max(self._greatest_profit, operating)
-        is_reusable = self._greatest_profit <= _MOST_SHRINKAGE * operating
-        if old and is_reusable and old.threats.shape == markets.threats.shape:
-            differs = (
-                (old.slot != markets.slot) | (old.least != markets.least) | (old.second != markets.second)
-            )
-            changed = np.flatnonzero(differs | (old.threats != markets.threats).any(axis=0))
-            if 2 * len(changed) < len(differs):
-                self._gain += self._sum(markets, changed) - self._sum(old, changed)
-                return
-        self._gain, self._greatest_profit = self._sum(markets, np.arange(len(markets.slot))), operating
+    def _update(self, new: _Markets) -> None:
+        old, self._summed = self._summed, new
+        if old and old.threats.shape == new.threats.shape:
+            differs = (old.slot != new.slot) | (old.least != new.least) | (old.second != new.second)
+            rows = np.flatnonzero(differs | (old.threats != new.threats).any(axis=0))
+            if 2 * len(rows) < len(differs):
+                both = _Markets._make(map(np.hstack, zip(old.at(rows), new.at(rows), strict=True)))
+                self._add(both, np.repeat([-1.0, 1.0], len(rows)))
+                if self._greatest_operating <= _MOST_SHRINKAGE * self._operating:
+                    return
+        self._gain[:] = self._operating = self._greatest_operating = 0.0
+        self._add(new, np.ones(len(new.market)))
 
-    def _sum(self, markets: _Markets, rows: Indices) -> Floats:
-        step = max(1, _BLOCK_PAIRS // len(self._candidates))
-        blocks = (self._block_sum(markets, rows[first : first + step]) for first in range(0, len(rows), step))
-        return sum(blocks, np.zeros(self._gain.shape))
+    def _add(self, markets: _Markets, sign: Floats) -> None:
+        step = max(1, _BLOCK_PAIRS // len(self._opened))
+        for first in range(0, len(sign), step):
+            self._add_block(markets.at(slice(first, first + step)), sign[first : first + step])
+        self._greatest_operating = max(self._greatest_operating, self._operating)
 
-    def _block_sum(self, markets: _Markets, rows: Indices) -> Floats:
+    def _add_block(self, markets: _Markets, sign: Floats) -> None:
         game, rule, (slots, width) = self._payoffs.game, self._payoffs.rule, self._gain.shape
-        curves, threats, slot = demand.select(game.demand, rows), markets.threats[:, rows], markets.slot[rows]
-        least_two = np.column_stack([markets.least[rows], markets.second[rows]])
-        best, second = rule.profit(curves, least_two, threats).T
+        curves, threats = demand.select(game.demand, markets.market), markets.threats
+        best, second = rule.profit(curves, np.column_stack([markets.least, markets.second]), threats).T
         if self._cost is None:
-            cost = game.delivered_cost(self._index, self._firm.allowed, rows)
+            cost = game.delivered_cost(self._index, self.candidates, markets.market)
         else:
-            cost = self._cost[rows]
-        ceiling = np.minimum(markets.second[rows], rule.break_even_cost(curves, threats))
+            cost = self._cost[markets.market]
+        ceiling = np.minimum(markets.second, rule.break_even_cost(curves, threats))
         pairs = np.flatnonzero(cost < ceiling[:, None])
         row, place = np.divmod(pairs, width - 1)
         profit = rule.profit(demand.select(curves, row), cost.ravel()[pairs], threats[:, row])
-        added = np.bincount(place, np.maximum(profit - best[row], 0.0), width)
-        lost = np.bincount(slot, best - second, slots)
-        kept = np.minimum(profit, best[row]) - second[row]
-        recovered = np.bincount(slot[row] * width + place, kept, slots * width).reshape(slots, width)
-        gain: Floats = added - lost[:, None] + recovered
-        return gain
+        kept, signs = np.minimum(profit, best[row]), sign[row]
+        added = np.bincount(place, signs * (profit - kept), width)
+        lost = np.bincount(markets.slot, sign * (best - second), slots)
+        recovered = np.bincount(
+            markets.slot[row] * width + place, signs * (kept - second[row]), slots * width
+        )
+        self._gain += added - lost[:, None] + recovered.reshape(slots, width)
+        self._operating += float(sign @ best)

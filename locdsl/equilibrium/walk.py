@@ -6,57 +6,105 @@ and Mezzetti, Journal of Economic Theory 96, 2001).
 
 At each step a random firm that can gain moves one site, and a move is chosen with a probability proportional
 to the square of its gain. Exact best responses are used only where no such move is left. On the third visit
-to a profile, a few sites are replaced at random.
+to a profile, a few sites are replaced at random. Most sites are never worth moving to, so a firm looks only
+at a candidate list of its most promising ones, which is renewed from time to time.
 """
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
 from locdsl.equilibrium.nearest import NearestPure
 from locdsl.equilibrium.procedure import moved, movers
-from locdsl.equilibrium.restarts import perturbed_start
-from locdsl.equilibrium.swaps import SwapTable
-from locdsl.game.model import Profile, as_mixed
+from locdsl.equilibrium.swaps import Improvements, SwapTable
+from locdsl.game.choices import first_affordable, is_affordable
+from locdsl.game.model import Profile, Sites, as_mixed
 from locdsl.response.responder import Responder
 
 _MOST_VISITS = 3
 _SITES_REPLACED = 3
+_CANDIDATES = 40
+_CANDIDATES_FOR_A_FACILITY = 3
+_STEPS_ON_ONE_LIST = 100
 
 
-def better_response_walk(
-    responder: Responder,
-    profile: Profile,
-    nearest: NearestPure,
-    tolerance: float,
-    random: np.random.Generator,
-) -> Iterator[Profile]:
-    """The profiles visited. The promising ones are offered to `nearest`, and an equilibrium ends the walk."""
-    game = responder.game
-    tables = {firm: SwapTable(responder.payoffs, firm) for firm in movers(game)}
-    visits: Counter[Profile] = Counter()
-    while True:
-        responder.clock.check()
-        moves = {firm: table.improvements(profile, tolerance) for firm, table in tables.items()}
-        if max(each.gain.max(initial=0.0) for each in moves.values()) < nearest.relative_regret:
-            nearest.offer(profile)
-        yield profile
-        if nearest.equilibrium is not None:
-            return
-        visits[profile] += 1
-        if visits[profile] >= _MOST_VISITS:
-            kept_share = max(0.5, 1 - _SITES_REPLACED / max(1, sum(map(len, profile))))
-            profile = perturbed_start(game, profile, kept_share, random).profile
-        elif gaining := [firm for firm, each in moves.items() if len(each.gain)]:
-            firm = gaining[int(random.integers(len(gaining)))]
-            closed, opened, gain = moves[firm]
-            weight = (gain / gain.max()) ** 2
-            move = random.choice(len(gain), p=weight / weight.sum())
-            sites = tables[firm].after(profile[firm], int(closed[move]), int(opened[move]))
-            profile = moved(profile, firm, sites)
-        else:
-            for firm in random.permutation(list(tables)).tolist():
-                if not (regret := responder.regret(firm, as_mixed(profile), tolerance)).is_content:
-                    profile = moved(profile, firm, regret.best.sites)
-                    break
+class BetterResponseWalk:
+    """Promising profiles are offered to `nearest`, and the walk ends when that holds an equilibrium."""
+
+    def __init__(
+        self, responder: Responder, nearest: NearestPure, tolerance: float, random: np.random.Generator
+    ) -> None:
+        self._responder, self._nearest, self._tolerance, self._random = responder, nearest, tolerance, random
+        self._firms = responder.game.firms
+        self._whole = {
+            firm: SwapTable(responder.payoffs, firm, self._firms[firm].allowed)
+            for firm in movers(responder.game)
+        }
+        self._tables: dict[int, SwapTable] = {}
+
+    def profiles(self, profile: Profile) -> Iterator[Profile]:
+        """The profiles visited, starting with this one."""
+        visits: Counter[Profile] = Counter()
+        for step in count():
+            self._responder.clock.check()
+            if step % _STEPS_ON_ONE_LIST == 0:
+                self._tables = {firm: self._shortlist(firm, profile) for firm in self._whole}
+            moves = {firm: self._improvements(firm, profile) for firm in self._whole}
+            if max(each.gain.max(initial=0.0) for each in moves.values()) < self._nearest.relative_regret:
+                self._extend_list(self._nearest.offer(profile))
+            yield profile
+            if self._nearest.equilibrium is not None:
+                return
+            visits[profile] += 1
+            if visits[profile] >= _MOST_VISITS:
+                profile = self._perturbed(profile)
+            elif gaining := [firm for firm, each in moves.items() if len(each.gain)]:
+                firm = gaining[int(self._random.integers(len(gaining)))]
+                profile = self._after_a_swap(profile, firm, moves[firm])
+            else:
+                profile = self._after_a_best_response(profile)
+
+    def _shortlist(self, firm: int, profile: Profile) -> SwapTable:
+        whole, size = (
+            self._whole[firm],
+            _CANDIDATES + _CANDIDATES_FOR_A_FACILITY * self._firms[firm].facilities,
+        )
+        if len(whole.candidates) <= 2 * size:
+            return whole
+        return SwapTable(self._responder.payoffs, firm, np.sort(whole.most_promising(profile, size)))
+
+    def _extend_list(self, deviation: tuple[int, Sites] | None) -> None:
+        if deviation and deviation[0] in self._tables:
+            firm, sites = deviation
+            listed = self._tables[firm].candidates
+            if not set(listed.tolist()).issuperset(sites):
+                self._tables[firm] = SwapTable(self._responder.payoffs, firm, np.union1d(listed, sites))
+
+    def _improvements(self, firm: int, profile: Profile) -> Improvements:
+        self._extend_list((firm, profile[firm]))
+        return self._tables[firm].improvements(profile, self._tolerance)
+
+    def _after_a_swap(self, profile: Profile, firm: int, moves: Improvements) -> Profile:
+        weight = (moves.gain / moves.gain.max()) ** 2
+        move = self._random.choice(len(weight), p=weight / weight.sum())
+        sites = tuple(sorted({*profile[firm], int(moves.opened[move])} - {int(moves.closed[move]), -1}))
+        # Rounding can make a move seem to fit the budget.
+        return moved(profile, firm, sites) if is_affordable(self._firms[firm], sites) else profile
+
+    def _after_a_best_response(self, profile: Profile) -> Profile:
+        for firm in self._random.permutation(list(self._whole)).tolist():
+            if not (regret := self._responder.regret(firm, as_mixed(profile), self._tolerance)).is_content:
+                return moved(profile, firm, regret.best.sites)
+        return profile
+
+    def _perturbed(self, profile: Profile) -> Profile:
+        replaced = min(0.5, _SITES_REPLACED / max(1, sum(map(len, profile))))
+        for firm, table in self._tables.items():
+            kept = [site for site in profile[firm] if self._random.random() >= replaced]
+            order = dict.fromkeys(
+                [*kept, *self._random.permutation(table.candidates).tolist(), *profile[firm]]
+            )
+            profile = moved(profile, firm, first_affordable(self._firms[firm], list(order)))
+        return profile
