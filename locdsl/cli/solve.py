@@ -30,6 +30,7 @@ Select = Annotated[
 def solve(
     model: options.ModelPath,
     settings: options.Settings = None,
+    scenario: options.Scenario = None,
     outputs: options.Outputs = None,
     as_json: options.AsJson = False,
     pure: options.Pure = False,
@@ -43,10 +44,10 @@ def solve(
     time_limit: options.TimeLimit = None,
 ) -> ExitCode:
     """Find a Nash equilibrium, and look for others."""
-    game = prepare(model, settings, outputs or [])
+    game = prepare(model, settings, outputs or [], scenario)
 
     from locdsl.api import solving
-    from locdsl.report.answer import solved
+    from locdsl.report.results.contents import solved
 
     with progress("Solving") as show_progress:
         result = solving.solve(

@@ -10,20 +10,25 @@ from locdsl.equilibrium.outcomes import by_name, with_regret_bounds, with_regret
 from locdsl.equilibrium.procedure import moved
 from locdsl.equilibrium.search import search
 from locdsl.equilibrium.social_cost import is_inelastic
-from locdsl.equilibrium.state import Progress, SearchState
+from locdsl.equilibrium.state import Progress, SearchState, SurveyState
 from locdsl.game.model import Game, MixedProfile, Profile, as_mixed
 from locdsl.game.result import Outcome, Result, Status, Survey
 from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 from locdsl.response.responder import Regret, Responder
+
+_SIMULTANEOUS_SHARE = 1 / 3
 
 
 def solve(game: Game, options: SolveOptions, progress: Progress) -> Result:
     """The answer of `locdsl.solve`."""
     options.check_against(game)
     clock = Clock(options.time_limit)
-    state = SearchState(Responder(game, options.engine, clock), options, progress)
-    search(state)
-    return replace(result_of(state), seconds=clock.elapsed)
+    responder = Responder(game, options.engine, clock)
+    if game.leader is None:
+        result = _result(search(responder, options, progress))
+    else:
+        result = _solve_with_leader(responder, game.firms[game.leader].name, options, progress)
+    return replace(result, seconds=clock.elapsed)
 
 
 def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcome:
@@ -36,11 +41,42 @@ def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcom
     return with_regrets(responder.payoffs, profile, regrets, name_every_response=True)
 
 
-def result_of(state: SearchState) -> Result:
-    """All that a search has found. The caller fills in `seconds`."""
+def _solve_with_leader(
+    responder: Responder, leader: str, options: SolveOptions, progress: Progress
+) -> Result:
+    """The equilibria of simultaneous moves come first: they are the leader's starts, and its yardstick."""
+    from locdsl.equilibrium.leader.search import lead
+
+    game, limit = responder.game, options.time_limit and options.time_limit * _SIMULTANEOUS_SHARE
+    simultaneous = Responder(game, options.engine, Clock(limit)) if limit else responder
+    state = search(simultaneous, replace(options, pure=False, time_limit=limit), progress)
+    starts = list(state.survey.equilibria if state.survey else state.pure)
+    state.watch(responder)
+    commitment = lead(responder, starts, options.pure_tolerance, options.seed, state.progress)
+    result = replace(
+        _summary(state),
+        status="undecided" if commitment.profile is None else "leader",
+        pure_exists=None,
+        complete=False,
+        steps=("First, the game was solved with simultaneous moves.", *state.steps, *commitment.steps),
+        survey=state.survey and _survey(state, state.survey, state.survey.equilibria),
+        leader=leader,
+        leader_optimal=commitment.is_optimal or None,
+    )
+    if commitment.profile is None:
+        return result
+    follower, regret = commitment.follower_regret or (None, None)
+    regrets = [regret if firm == follower else None for firm in range(len(game.firms))]
+    return replace(
+        result, equilibria=(with_regrets(responder.payoffs, as_mixed(commitment.profile), regrets),)
+    )
+
+
+def _summary(state: SearchState) -> Result:
+    """A result that says how the search went, but has no outcomes yet."""
     game, options, procedure, payoffs = state.game, state.options, state.procedure, state.responder.payoffs
     names = [firm.name for firm in game.firms]
-    result = Result(
+    return Result(
         status=_status(state),
         pure_exists=True if state.pure else False if state.is_complete else None,
         complete=state.is_complete and not state.mixed,
@@ -62,9 +98,13 @@ def result_of(state: SearchState) -> Result:
         competition=game.competition.value,
         scenario=game.scenario,
     )
+
+
+def _result(state: SearchState) -> Result:
+    result, payoffs = _summary(state), state.responder.payoffs
     if state.pure:
         return _with_pure(result, state)
-    if options.select:
+    if state.options.select:
         reason = "No pure equilibrium was found, so there was none to select."
         result = replace(result, steps=(*result.steps, reason))
     if state.mixed:
@@ -99,10 +139,13 @@ def _with_pure(result: Result, state: SearchState) -> Result:
         listed = [best, *(profile for profile in listed if options.all and profile != best)]
     equilibria = _outcomes(state, listed[:1], with_markets=True) + _outcomes(state, listed[1:])
     result = replace(result, equilibria=equilibria, select=options.select)
-    if found := state.survey:
-        survey = Survey(found.starts, _outcomes(state, distinct), found.is_complete or state.is_complete)
-        result = replace(result, survey=survey)
+    if state.survey:
+        result = replace(result, survey=_survey(state, state.survey, distinct))
     return _with_comparison(result, state.game) if options.all else result
+
+
+def _survey(state: SearchState, found: SurveyState, profiles: Iterable[Profile]) -> Survey:
+    return Survey(found.starts, _outcomes(state, profiles), found.is_complete or state.is_complete)
 
 
 def _outcomes(

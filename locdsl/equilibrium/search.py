@@ -2,15 +2,16 @@
 
 from locdsl.equilibrium import complete, heuristics, social_cost, survey
 from locdsl.equilibrium.double_oracle import double_oracle
+from locdsl.equilibrium.options import SolveOptions
 from locdsl.equilibrium.procedure import Procedure, all_regrets, movers
-from locdsl.equilibrium.state import MOST_LISTED, SearchState
+from locdsl.equilibrium.state import MOST_LISTED, Progress, SearchState
 from locdsl.game.model import MixedProfile
-from locdsl.response.responder import Regret
+from locdsl.response.responder import Regret, Responder
 
 
-def search(state: SearchState) -> None:
-    """Fill `state` with what its options ask for, or with as much as the time limit allows."""
-    options = state.options
+def search(responder: Responder, options: SolveOptions, progress: Progress) -> SearchState:
+    """Find what the options ask for, or as much of it as the time limit allows."""
+    state = SearchState(responder, options, progress)
     with state.until_stopped():
         if options.method == "social-cost":
             _minimise_social_cost(state)
@@ -21,6 +22,7 @@ def search(state: SearchState) -> None:
             _search_after_a_cycle(state)
         if state.survey is None:
             _survey(state)
+    return state
 
 
 def _minimise_social_cost(state: SearchState) -> None:

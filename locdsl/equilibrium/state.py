@@ -59,6 +59,10 @@ class SearchState:
         self.steps: list[str] = []
         self.is_out_of_time = False
         self._progress, self._activity = progress, ""
+        self.watch(responder)
+
+    def watch(self, responder: Responder) -> None:
+        """Show in the progress line how far the responder's current search is from a proof."""
         responder.on_progress = self._show_gap
 
     def keep(self, profile: Profile, responder: Responder | None = None) -> None:

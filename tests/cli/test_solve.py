@@ -8,7 +8,7 @@ import pytest
 
 import locdsl
 from locdsl.game.result import Play
-from locdsl.report.answer import solved
+from locdsl.report.results.contents import solved
 from locdsl.report.terminal import render
 from tests.cli.runner import run
 from tests.report.games import AWKWARD, AWKWARD_NAMES, EXPANSION, LINE, RING, RING_AT_2_3, model_file
@@ -39,18 +39,28 @@ def solve(tmp_path):
 def test_a_pure_equilibrium(solve):
     outcome = solve(RING_AT_2_3)
     assert (outcome.code, outcome.stderr) == (0, "")
-    assert outcome.stdout.splitlines()[:10] == [
-        "Pure equilibrium",
-        "",
-        "No firm gains by changing its sites.",
-        "",
-        "Firm  Profit  Quantity  Share  Sites",
-        "------------------------------------",
-        "A       3.09       2.9  50.9%  2",
-        "B       2.90       2.8  49.1%  3",
-        "",
-        "Social cost 4.16. Sales in 4 of 4 markets, at a mean price of 1.41579.",
-    ]
+    shown = flat(outcome.stdout)
+    assert shown.startswith("Pure equilibrium No firm gains by changing its sites. There are exactly 4 pure")
+    assert "A earns from 2.90 to 3.21" in shown
+    assert "A 3.09 2.9 50.9% 2 B 2.90 2.8 49.1% 3" in shown
+
+
+def test_starts_and_select(solve):
+    assert solve(RING_AT_2_3, "--json", "--starts", "0").json["survey"] is None
+    result = solve(RING_AT_2_3, "--json", "--starts", "7", "--select", "profit:B").json
+    assert (result["survey"]["starts"], result["select"]) == (7, "profit:B")
+    assert result["equilibria"][0]["firms"]["B"]["profit"] == pytest.approx(3.21)
+
+
+def test_selecting_an_unknown_firm_is_bad_input(solve):
+    outcome = solve(RING, "--select", "profit:b")
+    assert (outcome.code, outcome.stdout) == (2, "")
+    assert "did you mean `B`?" in outcome.stderr
+
+
+def test_a_scenario_is_solved_in_place_of_the_model(solve):
+    result = solve(RING + "scenario larger { set size = 4 }", "--json", "--scenario", "larger").json
+    assert (result["scenario"], result["params"]) == ("larger", {"size": 4})
 
 
 def test_existing_sites_and_opening_costs_are_shown(solve):
@@ -73,12 +83,12 @@ def test_names_are_neither_markup_nor_control_codes(solve):
 def test_a_mixed_equilibrium_with_a_pure_one_ruled_out(solve):
     outcome = solve(LINE)
     assert outcome.code == 0
-    assert "A pure equilibrium is ruled out" in flat(outcome.stdout)
+    assert "It is proved that there is no pure equilibrium" in flat(outcome.stdout)
     chances = re.findall(r"([\d.]+)% +(?:Left|Centre|Right)$", outcome.stdout, re.MULTILINE)
     assert sum(map(float, chances)) == pytest.approx(200, abs=0.3)
 
 
-def test_a_mix_parts_the_sites_always_open_from_those_in_play():
+def test_a_mix_separates_the_sites_always_open_from_those_in_play():
     game = locdsl.loads(RING)
     result = locdsl.solve(game)
     mixes = {"A": (Play(("1", "2"), 0.25), Play(("1", "3"), 0.75)), "B": (Play(("4",), 1.0),)}
@@ -89,7 +99,7 @@ def test_a_mix_parts_the_sites_always_open_from_those_in_play():
         result, status="mixed", pure_exists=None, equilibria=(replace(result.equilibria[0], firms=firms),)
     )
     shown = flat(render(solved(game, mixed).blocks, width=100))
-    assert "was not found, but is not ruled out" in shown
+    assert "No pure equilibrium was found, but one may exist" in shown
     assert re.search(r"Always open -+ A [^%]+% 1 B [^%]+% 4 ", shown)
     assert re.search(r"Probability Site -+ A 75.0% 3 25.0% 2 ", shown)
 
@@ -102,7 +112,7 @@ def test_a_proof_of_none_is_an_answer(solve):
 def test_a_cycle_is_undecided(solve):
     outcome = solve(LINE, "--method", "best-response")
     assert (outcome.code, outcome.stdout.splitlines()[0]) == (3, "Undecided")
-    assert "none is ruled out" in outcome.stdout
+    assert "but one may exist" in outcome.stdout
     assert re.search(r"Step +Firm A +Firm B\n-+\n +1 +\w+ +\w+\n", outcome.stdout)
 
 
@@ -116,7 +126,7 @@ def test_three_firms_get_a_mixed_equilibrium_and_a_pure_plan(solve):
 def test_all_ranks_the_equilibria_and_says_who_prefers_which(solve):
     shown = flat(solve(TWO_TOWNS, "--all").stdout)
     assert shown.startswith("All 2 pure equilibria")
-    assert "1 1 A 5 Near B 3 Away 2 2 A 6 Away B 2 Near" in shown
+    assert "1 19 1 A 5 Near B 3 Away 2 18 2 A 6 Away B 2 Near" in shown
     assert "A prefers equilibrium 2. B prefers equilibrium 1." in shown
     assert re.search("Price of anarchy 2: .* Price of stability 1: ", shown)
 
@@ -125,7 +135,7 @@ def test_a_long_list_is_capped(solve):
     everywhere_alike = AWKWARD.replace("facilities 3", "facilities 1 transport 0")
     shown = flat(solve(everywhere_alike, "--all", names=[f"t{n}" for n in range(25)]).stdout)
     assert shown.startswith("All 25 pure equilibria")
-    assert "And 5 more" in shown
+    assert "lists the other 5" in shown
     assert "Sole earns the same in each." in shown
 
 
