@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from locdsl.game.choices import opening_costs
+from locdsl.game.choices import count_choices, opening_costs
 from locdsl.game.model import Competition, Floats, Game, Indices, Mix, MixedProfile, Sites
 from locdsl.game.payoff import Payoffs, exact_sum
-from locdsl.game.result import FirmOutcome, Markets, Outcome, Plant, Play, SiteIds
+from locdsl.game.result import FirmOutcome, Labels, Markets, Outcome, Plant, Play, SiteIds
 from locdsl.game.trade import Trade
 
 # Sales this close are equal, and then no one firm is the supplier.
@@ -18,6 +18,16 @@ _EQUAL = 1e-9
 def site_ids(game: Game, sites: Sites) -> SiteIds:
     """The ids of the sites at these positions."""
     return tuple(game.site_ids[site] for site in sites)
+
+
+def labels_of(game: Game) -> Labels:
+    """The labels of a game's places, its firms' existing sites, and which firms can move."""
+    return Labels(
+        site=dict(zip(game.site_ids, game.arrays["site_label"].tolist(), strict=True)),
+        market=dict(zip(game.market_ids, game.arrays["market_label"].tolist(), strict=True)),
+        existing={firm.name: site_ids(game, tuple(firm.existing.tolist())) for firm in game.firms},
+        movers=tuple(firm.name for firm in game.firms if count_choices(firm) > 1),
+    )
 
 
 def describe(payoffs: Payoffs, profile: MixedProfile, *, with_markets: bool = True) -> Outcome:
@@ -52,6 +62,7 @@ def describe(payoffs: Payoffs, profile: MixedProfile, *, with_markets: bool = Tr
         consumer_surplus=surplus if math.isfinite(surplus) else None,
         welfare=welfare if math.isfinite(welfare) else None,
         hhi=math.fsum((100 * firm.share) ** 2 for firm in firms.values()),
+        labels=labels_of(game) if with_markets else None,
     )
 
 

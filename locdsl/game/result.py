@@ -133,6 +133,18 @@ MARKET_COLUMNS = tuple(column.name for column in fields(Markets) if column.name 
 
 
 @dataclass(frozen=True)
+class Labels:
+    """What a summary needs to know of the game, so that a result can describe itself. Not in the JSON."""
+
+    site: Mapping[str, str]
+    market: Mapping[str, str]
+    """Each label by id. It is empty where there is none."""
+    existing: Mapping[str, SiteIds]
+    movers: tuple[str, ...]
+    """The firms that have a choice of sites."""
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A profile and what comes of it. In a list of equilibria only the first has `markets`."""
 
@@ -146,6 +158,8 @@ class Outcome:
     """The sum of the squares of the firms' `share`, in per cent."""
     relative_regret: float | None = None
     """In `nearest_pure` only: the largest regret, as a share of that firm's operating profit."""
+    labels: Labels | None = field(default=None, repr=False, compare=False)
+    """Given in the outcomes that have `markets`."""
 
     def to_dict(self) -> dict[str, Any]:
         document = {
@@ -158,11 +172,16 @@ class Outcome:
             document["markets"] = self.markets.to_records()
         return document
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each market."""
-        from locdsl.report.frames import market_frame
+    def to_frame(self, rows: Literal["markets", "firms", "plants"] = "markets") -> pd.DataFrame:
+        """A table with a row for each market, firm or plant."""
+        from locdsl.report.frames import outcome_frame
 
-        return market_frame([self])
+        return outcome_frame(self, rows)
+
+    def __str__(self) -> str:
+        from locdsl.report.notebook import outcome_text
+
+        return outcome_text(self)
 
     def _repr_html_(self) -> str:
         from locdsl.report.notebook import outcome_html
@@ -266,17 +285,25 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each market in the first equilibrium; no rows if there is none."""
-        from locdsl.report.frames import market_frame
+    def to_frame(self, rows: Literal["markets", "firms", "plants", "equilibria"] = "markets") -> pd.DataFrame:
+        """A table of the first equilibrium's markets, firms or plants, or of all the equilibria found.
 
-        return market_frame(self.equilibria)
+        It has no rows if there is no equilibrium.
+        """
+        from locdsl.report.frames import result_frame
+
+        return result_frame(self, rows)
 
     def to_dataset(self) -> xr.Dataset:
         """Every equilibrium, along the dimensions `rank`, `firm`, `site` and `market`."""
         from locdsl.report.frames import outcome_dataset
 
         return outcome_dataset(self.equilibria, self.to_dict())
+
+    def __str__(self) -> str:
+        from locdsl.report.notebook import result_text
+
+        return result_text(self)
 
     def _repr_html_(self) -> str:
         from locdsl.report.notebook import result_html
