@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,25 +13,44 @@ import typer
 from locdsl.cli import options
 from locdsl.cli.console import progress, say, say_json, tell, tell_notes
 from locdsl.cli.exits import ExitCode
-from locdsl.errors import Diagnostic, InputError, Place, input_error
-from locdsl.files import check_writable
-from locdsl.tables.source import ReadOptions as Reading
-from locdsl.tables.source import read_file
-from locdsl.wording import counted
+from locdsl.cli.solve import Select, Starts
+from locdsl.errors import Diagnostic, InputError, input_error
+from locdsl.tables.source import ReadOptions, read_file
+from locdsl.wording import counted, listed
 
 if TYPE_CHECKING:
-    from locdsl.language.model import Model
-    from locdsl.sweep.cases import Cases
+    from locdsl.sweeps.study import Study
+    from locdsl.tables.table import Table
 
 _BAR = 30
 _ERRORS_SHOWN = 3
 
-Out = Annotated[
-    Path, typer.Option("--out", metavar="FILE", help="The .csv to write or resume.", readable=False)
+Outputs = Annotated[
+    list[Path],
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="A .csv file to write or resume, or a report: .html, .xlsx, .md or .tex. Repeatable.",
+        readable=False,
+    ),
 ]
 Vary = Annotated[
     list[str] | None,
-    typer.Option("--vary", metavar="NAME=V,V…", help="A param's values. Repeat it for a grid."),
+    typer.Option(
+        "--vary",
+        metavar="NAME=VALUES",
+        help="A param's values, as V,V,… or FROM:TO:STEP. Repeat it for a grid.",
+    ),
+]
+Scenarios = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--scenario", metavar="NAME", help="Solve each case in this scenario, or in `base`. Repeatable."
+    ),
+]
+By = Annotated[
+    list[str] | None,
+    typer.Option("--by", metavar="COLUMN", help="Group a report's summary by this column. Repeatable."),
 ]
 CasesPath = Annotated[
     Path | None,
@@ -53,10 +74,12 @@ Header = Annotated[int | None, typer.Option("--header", metavar="ROW", help="The
 
 def sweep(
     model: options.ModelPath,
-    out: Out,
+    outputs: Outputs,
     vary: Vary = None,
     table: CasesPath = None,
+    scenarios: Scenarios = None,
     settings: options.Settings = None,
+    by: By = None,
     verify: Verify = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -65,6 +88,8 @@ def sweep(
     every: options.All = False,
     method: options.Method = "auto",
     engine: options.Engine = "auto",
+    starts: Starts = None,
+    select: Select = None,
     seed: options.Seed = 0,
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = None,
@@ -74,76 +99,75 @@ def sweep(
     decimal: Decimal = None,
     header: Header = None,
 ) -> ExitCode:
-    """Solve many scenarios, a row for each. After a stop, the same command resumes."""
+    """Solve many cases, a row for each. After a stop, the same command resumes."""
     grid = options.assignments("--vary", vary, "NAME=V,V…")
     fixed = options.assignments("--set", settings)
-    if not grid and table is None:
-        raise input_error("there is nothing to sweep", "give --vary NAME=V,V… or --cases FILE")
-    if jobs and scheduler:
-        raise input_error("--jobs starts local processes, but --scheduler has its own", "give one of the two")
-    if out.suffix.lower() != ".csv":
-        raise input_error("a sweep writes CSV", "end the name in .csv", Place(str(out)))
-    check_writable(out)
 
     from locdsl.equilibrium.options import SolveOptions
-    from locdsl.language.model import Model
-    from locdsl.sweep.answer import Method
-    from locdsl.sweep.study import Study
+    from locdsl.sweeps.row import CaseOptions
+    from locdsl.sweeps.study import Design, Study, check_workers
 
-    how = Method(SolveOptions(method, engine, pure, every, seed, tolerance, time_limit), verify)
-    parsed = Model.read(model)
-    cases = _cases(parsed, grid, table, Reading(sheet, encoding, separator, decimal, header))
-    tell_notes(cases.notes)
-    study, total = Study(parsed, cases, fixed, how, out), len(cases.items)
-    if resumed := study.done:
-        tell(f"note: {out} already has {resumed:,} of {counted(total, 'case')}")
+    check_workers(jobs, scheduler)
+    solving = SolveOptions(method, engine, pure, every, seed, tolerance, time_limit, starts, select)
+    with _clauses_as_options() if table else nullcontext():
+        cases = _read_cases(table, ReadOptions(sheet, encoding, separator, decimal, header))
+        design = Design(grid, cases, scenarios or [], fixed)
+        study = Study(model, design, CaseOptions(solving, verify), outputs, by or [])
+    tell_notes(study.notes)
+    resumed, total = study.done, len(study.table.keys)
+    if resumed and study.file:
+        tell(f"note: {study.file.path} already has {resumed:,} of {counted(total, 'case')}")
     try:
         with progress(_bar(resumed, total)) as show:
             study.run(jobs, scheduler, lambda: show(_bar(study.done, total)))
     except KeyboardInterrupt:
-        tell(f"note: {out} has {study.done:,} of {counted(total, 'case')}; the same command resumes")
+        if study.file:
+            saved = f"{study.file.path} has {study.done:,} of {counted(total, 'case')}"
+            tell(f"note: {saved}; the same command resumes")
+        else:
+            tell("note: nothing was saved; a sweep can resume only if it also writes a .csv file")
         raise
-    return _conclude(study.results_file.answers_in_order(), out, resumed, as_json)
+    return _conclude(study, resumed, as_json)
 
 
-def _cases(model: Model, grid: dict[str, str], path: Path | None, reading: Reading) -> Cases:
-    from locdsl.sweep.cases import crossed, tabled, varied
+def _read_cases(path: Path | None, reading: ReadOptions) -> Table | None:
     from locdsl.tables.read import read_table
 
-    parts = [varied(name, values) for name, values in grid.items()]
     if path is None:
-        if reading != Reading():
+        if reading != ReadOptions():
             raise input_error("an option says how to read --cases, which is not given", "add --cases FILE")
-        return crossed(parts)
+        return None
+    return read_table(read_file(path), reading)
+
+
+@contextmanager
+def _clauses_as_options() -> Iterator[None]:
+    """The reader's messages suggest clauses of a model, which for --cases are options."""
     try:
-        is_numeric = {name: name in model.numeric_params for name in model.params}
-        listed = tabled(read_table(read_file(path), reading), is_numeric)
+        yield
     except InputError as error:
         if "after the file's name" not in str(error):
             raise
         hint = 'for --cases each clause is an option, so that `decimal ","` is --decimal ","'
         raise InputError(*error.diagnostics, Diagnostic(hint, severity="note")) from None
-    for name in grid:
-        if name in listed.columns:
-            raise input_error(f"`{name}` is both varied and a column of {path}", f"remove `--vary {name}=…`")
-    return crossed([listed, *parts])
 
 
 def _bar(done: int, total: int) -> str:
     return f"[{'#' * (_BAR * done // total):-<{_BAR}}] {done:,} of {counted(total, 'case')}"
 
 
-def _conclude(answers: list[dict[str, str]], out: Path, resumed: int, as_json: bool) -> ExitCode:
-    statuses = Counter(answer["status"] for answer in answers)
-    verdicts = Counter(answer["verdict"] for answer in answers if answer.get("verdict"))
-    errors = [(row, answer["error"]) for row, answer in enumerate(answers, 2) if answer["status"] == "error"]
-    for row, error in errors[:_ERRORS_SHOWN]:
-        tell(f"error in row {row} of {out}: {error}")
+def _conclude(study: Study, resumed: int, as_json: bool) -> ExitCode:
+    rows, written = study.table.rows, [str(path) for path in study.outputs.paths]
+    statuses = Counter(row["status"] for row in rows)
+    verdicts = Counter(row["verdict"] for row in rows if row.get("verdict"))
+    errors = [(position, row["error"]) for position, row in enumerate(rows) if row["status"] == "error"]
+    for position, error in errors[:_ERRORS_SHOWN]:
+        tell(f"error in the case with {study.table.describe(position)}: {error}")
     if as_json:
-        counts = {"cases": len(answers), "resumed": resumed, "statuses": statuses, "verdicts": verdicts}
-        say_json({"out": str(out), **counts})
+        counts = {"cases": len(rows), "resumed": resumed, "statuses": statuses, "verdicts": verdicts}
+        say_json({"out": written[0], "outputs": written, **counts})
     else:
-        say(f"Wrote {counted(len(answers), 'case')} to {out}.")
+        say(f"Wrote {counted(len(rows), 'case')} to {listed(written)}.")
         for title, tally in ("Status", statuses), ("Verdict", verdicts):
             if tally:
                 say(f"{title}: " + ", ".join(f"{amount:,} {name}" for name, amount in tally.most_common()))

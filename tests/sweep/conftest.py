@@ -12,13 +12,13 @@ def folder(tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """The params of each case that this process solves."""
-    from locdsl.sweep import study
+    from locdsl.sweeps import study
 
-    seen, answer = [], study.answer
+    seen, solve_case = [], study.solve_case
 
-    def watched(model, params, method):
-        seen.append(dict(params))
-        return answer(model, params, method)
+    def watched(model, case, options):
+        seen.append(dict(case.params))
+        return solve_case(model, case, options)
 
-    monkeypatch.setattr(study, "answer", watched)
+    monkeypatch.setattr(study, "solve_case", watched)
     return seen

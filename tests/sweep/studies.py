@@ -17,6 +17,21 @@ firm B { facilities 1  sites where id == base  transport t * distance }
 """
 TOWNS = "id,x,people\nhome,0,10\nnear,1,0\nfar,2,0\n"
 
+# Two plants that merge. B is 2 away from the one market, and the monopoly price there is 5.
+MERGER = """\
+param t = 1
+param rule = "price"
+markets { id, x \n home, 0 }
+candidates { id, name, x \n 1, =Home, 0 \n 2, Far & wide, 2 } label name
+distance euclidean(x)
+demand linear(alpha = 10, beta = 1)
+competition rule
+firm A { facilities 0  existing [1]  transport t * distance }
+firm B { facilities 0  existing [2]  transport t * distance }
+scenario merger { merge A, B }
+scenario sale { transfer [2] to Buyer }
+"""
+
 
 def profit(t, gap=2):
     return (10 - t * gap) * t * gap
@@ -32,7 +47,7 @@ def sweep(folder, *arguments):
 
 
 def saved(folder):
-    with (folder / "out.csv").open(newline="", encoding="utf-8") as stream:
+    with (folder / "out.csv").open(newline="", encoding="utf-8-sig") as stream:
         return list(csv.DictReader(stream))
 
 

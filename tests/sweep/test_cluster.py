@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -12,10 +13,10 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from distributed import KilledWorker
 
 from locdsl.errors import InputError
-from locdsl.sweep import cluster, connection
+from locdsl.language.model import Model
+from locdsl.sweeps import cluster, connection
 from tests.sweep.studies import column, profit, profits, saved, sweep
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="processes are stopped with POSIX signals")
@@ -109,11 +110,30 @@ def test_local_processes_stay_on_loopback_and_a_stopped_sweep_resumes(folder, st
     assert_whole(folder)
 
 
-def test_a_case_that_kills_its_workers_is_a_row_but_a_lost_scheduler_stops_the_sweep():
-    killed, lost = Future(), Future()
-    killed.set_exception(KilledWorker("case", None, 3))
+def test_only_the_case_that_kills_its_worker_is_blamed(folder, monkeypatch):
+    def fatal(case, **others):
+        from locdsl.sweeps.cluster import _work
+
+        if case.params["t"] == "1":
+            # By now Dask has queued a healthy case behind this one.
+            time.sleep(0.2)
+            os._exit(1)
+        return _work(case, **others)
+
+    monkeypatch.setattr(cluster, "_work", fatal)
+    with connection.connect(1) as client:
+        assert sweep(folder, "--vary", "t=2,1,0.5,1.5", "--scheduler", client.scheduler.address).code == 2
+    assert column(folder, "status") == ["pure", "error", "pure", "pure"]
+    assert "died" in column(folder, "error")[1]
+
+
+def test_a_model_travels_with_no_path_of_one_operating_system(folder):
+    assert b"pathlib" not in pickle.dumps(Model.read(folder / "model.loc").bundle())
+
+
+def test_a_lost_scheduler_stops_the_sweep():
+    lost = Future()
     lost.set_exception(ConnectionResetError())
-    assert cluster.outcome(killed)["status"] == "error"
     with pytest.raises(InputError, match="ConnectionResetError"):
         cluster.outcome(lost)
 

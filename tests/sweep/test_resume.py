@@ -1,25 +1,26 @@
 import shutil
+from codecs import BOM_UTF8
 from pathlib import Path
 
 import pytest
 
-from locdsl.sweep import study
-from tests.sweep.studies import MODEL, TOWNS, column, profit, profits, sweep
+from locdsl.sweeps import study
+from tests.sweep.studies import MODEL, TOWNS, column, profit, profits, saved, sweep
 
 GRID = "--jobs", 1, "--vary", "t=0.5,1,2"
 PROFITS = pytest.approx([profit(0.5), profit(1), profit(2)])
 
 
 def test_rows_are_saved_as_they_finish(folder, monkeypatch):
-    answer = study.answer
+    solve_case = study.solve_case
 
-    def interrupted(model, params, method):
-        if params["t"] == "2":
+    def interrupted(model, case, options):
+        if case.params["t"] == "2":
             assert column(folder, "t") == ["0.5", "1"]
             raise KeyboardInterrupt
-        return answer(model, params, method)
+        return solve_case(model, case, options)
 
-    monkeypatch.setattr(study, "answer", interrupted)
+    monkeypatch.setattr(study, "solve_case", interrupted)
     ran = sweep(folder, *GRID)
     assert ran.code == 130
     assert "has 2 of 3 cases" in ran.stderr
@@ -43,7 +44,7 @@ def test_a_finished_sweep_is_left_as_it_is(folder):
     assert (folder / "out.csv").read_bytes() == before
 
 
-def test_cases_can_be_added_and_a_failed_one_mended(folder, solved):
+def test_cases_can_be_added_and_a_failed_one_fixed(folder, solved):
     sweep(folder, "--jobs", 1, "--vary", "t=1,-2")
     solved.clear()
     sweep(folder, *GRID)
@@ -84,12 +85,32 @@ def test_a_column_that_the_user_added_is_not_lost(folder):
 
 def test_a_file_in_format_1_still_resumes(folder, solved):
     shutil.copy(Path(__file__).with_name("format-1.csv"), folder / "out.csv")
+    before = saved(folder)
+    for _ in range(2):
+        assert "2 rows of format 1" in sweep(folder, *GRID).stderr
+        assert solved == [{"t": "1"}]
+        assert profits(folder) == PROFITS
+    first, _, last = saved(folder)
+    assert before[0].items() <= first.items()
+    assert (before[1] | {"case": "3"}).items() <= last.items()
+    assert column(folder, "welfare") == ["", "48.0", ""]
+
+
+def test_a_file_in_format_2_resumes(folder, solved):
+    shutil.copy(Path(__file__).with_name("format-2.csv"), folder / "out.csv")
     assert sweep(folder, *GRID).code == 0
     assert solved == [{"t": "1"}]
     assert profits(folder) == PROFITS
+    assert column(folder, "welfare") == ["49.5", "48.0", "42.0"]
+
+
+def test_the_file_has_one_byte_order_mark_for_excel(folder):
+    sweep(folder, *GRID)
+    content = (folder / "out.csv").read_bytes()
+    assert (content.find(BOM_UTF8), content.count(BOM_UTF8)) == (0, 1)
 
 
 def test_a_later_format_is_refused(folder):
     sample = Path(__file__).with_name("format-1.csv").read_text()
-    (folder / "out.csv").write_text(sample.replace(",1-", ",2-"))
-    assert "format 2" in sweep(folder, *GRID).stderr
+    (folder / "out.csv").write_text(sample.replace(",1-", ",3-"))
+    assert "format 3" in sweep(folder, *GRID).stderr

@@ -1,13 +1,13 @@
-from pathlib import Path
-
 import pytest
 
+import locdsl
 from locdsl.language.data import store
 from tests.cli.runner import run
-from tests.sweep.studies import MODEL, column, profit, profits, saved, sweep
+from tests.random_games import MODELS
+from tests.sweep.studies import MERGER, MODEL, column, profit, profits, saved, sweep
 from tests.tables.reading import workbook
 
-SPAIN = Path(__file__).parents[2] / "models" / "spain"
+SPAIN = MODELS / "spain"
 
 
 def sweep_cases(folder, content, *arguments):
@@ -23,6 +23,68 @@ def test_a_grid_has_a_row_for_each_combination(folder):
     assert column(folder, "case") == ["1", "2", "3", "4"]
     assert column(folder, "sites_B") == ["near", "far", "near", "far"]
     assert profits(folder) == pytest.approx([profit(t, gap) for t in (0.5, 1) for gap in (1, 2)])
+
+
+@pytest.mark.parametrize(
+    ("given", "values"),
+    [
+        ("0.1:0.3:0.1", ["0.1", "0.2", "0.3"]),
+        ("1:0:-0.5", ["1", "0.5", "0"]),
+        ("0:1:0.6,2", ["0", "0.6", "1", "2"]),
+        ("1e1:1e1:5", ["10"]),
+    ],
+)
+def test_a_range_includes_both_ends(folder, given, values):
+    sweep(folder, "--jobs", 1, "--vary", f"t={given}")
+    assert column(folder, "t") == values
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        ("--vary", "scenario=base,merger,sale"),
+        ("--scenario", "base", "--scenario", "merger", "--scenario", "sale"),
+        ("--cases", "cases.csv"),
+    ],
+)
+def test_scenarios_are_an_axis(folder, axis, monkeypatch):
+    monkeypatch.chdir(folder)
+    (folder / "model.loc").write_text(MERGER)
+    (folder / "cases.csv").write_text("scenario\nbase\nmerger\nsale\n")
+    for resumed in 0, 3:
+        ran = sweep(folder, "--jobs", 1, *axis, "--verify", "--json")
+        assert (ran.json["resumed"], ran.json["verdicts"]) == (resumed, {"verified": 3})
+    assert column(folder, "scenario") == ["base", "merger", "sale"]
+    assert column(folder, "mean_price") == ["2.0", "5.0", "2.0"]
+    assert column(folder, "welfare") == ["48.0", "37.5", "48.0"]
+    assert column(folder, "profit_B") == ["0.0", "", "0.0"]
+    assert column(folder, "profit_Buyer") == ["", "", "0.0"]
+
+
+def test_python_gets_a_frame_of_numbers(folder):
+    (folder / "model.loc").write_text(MERGER)
+    frame = locdsl.sweep(folder / "model.loc", {"rule": ["price", "quantity"], "t": "0.5:1:0.5"}, seed=1)
+    assert frame["t"].tolist() == [0.5, 1, 0.5, 1]
+    assert frame["mean_price"].tolist() == pytest.approx([1, 2, 11 / 3, 4])
+    assert frame["pure_exists"].all()
+    again = locdsl.sweep(folder / "model.loc", cases=frame[["rule", "t"]], scenario="merger")
+    assert again["profit_A"].tolist() == pytest.approx([25] * 4)
+    with pytest.raises(locdsl.InputError, match="path of the model"):
+        locdsl.sweep(locdsl.loads(MERGER), {"t": [1]})
+
+
+def test_the_survey_gives_the_count_and_the_ranges(tmp_path):
+    model = (MODELS / "pelegrin" / "four-nodes.loc").read_text("utf-8")
+    (tmp_path / "model.loc").write_text(model + "param unused = 0", "utf-8")
+    (row,) = locdsl.sweep(tmp_path / "model.loc", {"unused": [1]}).to_dict("records")
+    assert (row["equilibria_found"], row["survey_complete"]) == (4, True)
+    assert (row["min_profit_A"], row["max_profit_A"]) == pytest.approx((2.90, 3.21))
+
+
+def test_an_input_keeps_its_title_beside_a_newer_result_column(folder):
+    for resumed in 0, 1:
+        assert sweep_cases(folder, "t,welfare\n1,mine\n", "--json").json["resumed"] == resumed
+        assert (column(folder, "welfare"), column(folder, "result_welfare")) == (["mine"], ["48.0"])
 
 
 def test_other_columns_are_carried_through_as_text(folder):
@@ -100,7 +162,19 @@ def test_shared_work_is_done_once(folder, solved, monkeypatch):
         (("--vary", "t=1", "--jobs", 0), "--jobs"),
         (("--vary", "t=1", "--jobs", 2, "--scheduler", "127.0.0.1:1"), "one of the two"),
         (("--vary", "t=1", "--decimal", ","), "--cases"),
-        (("--vary", "t=1", "--out", "out.xlsx"), ".csv"),
+        (("--vary", "t=1", "--out", "out.png"), ".csv"),
+        (("--vary", "t=1,O.5"), "`--vary t` has the value `O.5`"),
+        (("--vary", "t=0.1-0.3"), "a range such as"),
+        (("--vary", "t=1:2"), "FROM:TO:STEP"),
+        (("--vary", "t=1:2:0"), "never reach"),
+        (("--vary", "t=2:1:1"), "never reach"),
+        (("--vary", "t=0:nan:1"), "too large or too small"),
+        (("--vary", "t=0:1:1e-9"), "1,000,000,001 cases"),
+        (("--vary", "base=near,faar"), "cannot be built with `--vary base=faar`"),
+        (("--vary", "base=near", "--set", "t=x"), "is a number"),
+        (("--scenario", "merger"), "no scenario `merger`"),
+        (("--vary", "t=1", "--by", "t"), "no report is written"),
+        (("--vary", "t=1", "--by", "tt", "--out", "out.md"), "did you mean `t`?"),
         (("--vary", "t=" + "1," * 400 + "1", "--vary", "base=" + "a," * 400 + "a"), "160,801 cases"),
     ],
 )
@@ -120,7 +194,7 @@ def test_the_published_cases_run_on_the_spanish_model(tmp_path):
     assert len(cases) == 177
     smallest = {case.split(",")[1]: case for case in reversed(cases)}
     (tmp_path / "cases.csv").write_text("\n".join([header, *smallest.values()]))
-    arguments = "--cases", tmp_path / "cases.csv", "--jobs", 1, "--out", tmp_path / "out.csv"
+    arguments = "--cases", tmp_path / "cases.csv", "--jobs", 1, "--starts", 0, "--out", tmp_path / "out.csv"
     assert run("sweep", SPAIN / "duopoly.loc", *arguments).code == 0
     assert len(saved(tmp_path)) == 4
     for row in saved(tmp_path):

@@ -22,6 +22,8 @@ _GRACE_SECONDS = 0.5
 _SETTINGS: dict[str, object] = {
     # A worker deep in compiled code sends no heartbeat, and is not dead.
     "distributed.scheduler.worker-ttl": None,
+    # The cases on a worker that dies are tried again one at a time, which is quicker than Dask's retries.
+    "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,

@@ -1,0 +1,72 @@
+import json
+import re
+
+import openpyxl
+import pytest
+
+import locdsl
+from locdsl.game.result import FirmOutcome, Play
+from locdsl.sweeps.sites_cell import read_sites, write_sites
+from tests.cli.runner import run
+from tests.sweep.studies import MODEL, profit
+
+GRID = {"base": ["near", "far"], "t": [1, 0.5]}
+MEANS = {"near": (profit(1, 1) + profit(0.5, 1)) / 2, "far": (profit(1) + profit(0.5)) / 2}
+AWKWARD = "=<b>50% & $x_1$ | \\relax"
+
+
+def report(folder, name, **options):
+    locdsl.sweep(folder / "model.loc", out=folder / name, **({"vary": GRID} | options))
+    return folder / name
+
+
+@pytest.mark.parametrize("sites", [(), ("12", "40"), ("a; b", 'say "x"', "p|q", "0.5: r", "two words")])
+def test_sites_are_read_as_they_were_written(sites):
+    assert read_sites(write_sites(FirmOutcome(0, 0, 0, 0, sites=sites))) == [Play(sites, 1.0)]
+    mix = Play(sites, 1e-7), Play((), 0.25), Play(("7",), 0.75 - 1e-7)
+    assert read_sites(write_sites(FirmOutcome(0, 0, 0, 0, mix=mix))) == list(mix)
+
+
+def test_the_workbook_has_the_cases_the_groups_and_the_sites(folder):
+    book = openpyxl.load_workbook(report(folder, "out.xlsx", by="base"))
+    cases, groups, sites = ([*sheet.values] for sheet in book)
+    assert [row[cases[0].index("profit_A")] for row in cases[1:]] == [9, 4.75, 16, 9]
+    assert {row[0]: row[groups[0].index("Profit of A")] for row in groups[1:]} == MEANS
+    assert sites[1:] == [("A", "home", "home", 100), ("B", "near", "near", 50), ("B", "far", "far", 50)]
+
+
+def test_tables_for_a_paper_are_grouped_by_each_param_that_repeats(folder):
+    markdown, latex = (report(folder, name).read_text("utf-8") for name in ("out.md", "out.tex"))
+    assert re.findall("^## (.*)", markdown, re.MULTILINE) == ["By base", "By t", "Cases"]
+    assert re.search(rf"^\| near \| 2 \| 2 \|.* \| {MEANS['near']} \|", markdown, re.MULTILINE)
+    assert re.search(rf"^near & 2 & 2 &.* & {MEANS['near']} &.*\\\\$", latex, re.MULTILINE)
+    assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") == 3
+
+
+def test_the_page_charts_each_param_and_the_sites(folder):
+    page = report(folder, "out.html").read_text("utf-8")
+    *charts, sites = map(json.loads, re.findall(r'<script type="application/json">(.*?)</script>', page))
+    titles = [[chart["layout"][axis]["title"]["text"] for axis in ("xaxis", "yaxis")] for chart in charts]
+    assert titles == [[x, y] for x in GRID for y in ("Profit", "Mean price", "Welfare")]
+    assert charts[0]["data"][0]["y"] == list(MEANS.values())
+    assert [line["y"] for line in charts[4]["data"]] == [[0.5, 1], [1, 2]]
+    assert sites["data"][0]["z"] == [[1, 1, 1, 1], [1, 1, 0, 0], [0, 0, 1, 1]]
+
+
+def test_users_text_stays_text_in_every_report(folder):
+    (folder / "model.loc").write_text(MODEL + 'param note = ""')
+    vary = {"note": [AWKWARD, "plain"]}
+    cell = openpyxl.load_workbook(report(folder, "out.xlsx", vary=vary))["Cases"]["B2"]
+    assert (cell.value, cell.data_type) == (AWKWARD, "s")
+    assert r"=\<b\>50% \& \$x_1\$ \| \\relax" in report(folder, "out.md", vary=vary).read_text("utf-8")
+    latex = r"=\textless{}b\textgreater{}50\% \& \$x\_1\$ \textbar{} \textbackslash{}relax"
+    assert latex in report(folder, "out.tex", vary=vary).read_text("utf-8")
+    assert "<b>50%" not in report(folder, "out.html", vary=vary).read_text("utf-8")
+
+
+def test_reports_are_written_even_if_every_case_fails(folder):
+    outputs = [part for name in ("html", "xlsx", "md", "tex") for part in ("--out", folder / f"out.{name}")]
+    ran = run("sweep", folder / "model.loc", "--vary", "t=-1,-2", "--jobs", 1, *outputs)
+    assert ran.code == 2
+    assert "error in the case with t = -1" in ran.stderr
+    assert len([*folder.glob("out.*")]) == 4
