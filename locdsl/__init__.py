@@ -10,23 +10,29 @@ from locdsl.errors import InputError
 from locdsl.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
+    from locdsl.api.comparing import compare
     from locdsl.api.loading import load, loads
+    from locdsl.api.plotting import plot
     from locdsl.api.saving import save
     from locdsl.api.solving import evaluate, solve
     from locdsl.api.verifying import verify
     from locdsl.game.model import Game
     from locdsl.game.result import Result
+    from locdsl.sweeps.api import sweep
 
 __all__ = [
     "Game",
     "InputError",
     "Result",
     "__version__",
+    "compare",
     "evaluate",
     "load",
     "loads",
+    "plot",
     "save",
     "solve",
+    "sweep",
     "verify",
 ]
 
@@ -34,11 +40,14 @@ __all__ = [
 _HOMES = {
     "Game": "locdsl.game.model",
     "Result": "locdsl.game.result",
+    "compare": "locdsl.api.comparing",
     "evaluate": "locdsl.api.solving",
     "load": "locdsl.api.loading",
     "loads": "locdsl.api.loading",
+    "plot": "locdsl.api.plotting",
     "save": "locdsl.api.saving",
     "solve": "locdsl.api.solving",
+    "sweep": "locdsl.sweeps.api",
     "verify": "locdsl.api.verifying",
 }
 

@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from locdsl.cli.app import run
 
-        code = run(sys.argv[1:] if arguments is None else arguments)
+        code = run(arguments)
     except KeyboardInterrupt:
         code = ExitCode.INTERRUPTED
     if arguments is None:

@@ -1,5 +1,6 @@
 """The commands, and the one place where a failure becomes a message and an exit code."""
 
+import sys
 import traceback
 from collections.abc import Sequence
 from typing import Annotated
@@ -7,10 +8,12 @@ from typing import Annotated
 import typer
 
 from locdsl.cli.check import check
+from locdsl.cli.compare import compare
 from locdsl.cli.console import say, say_json, tell
 from locdsl.cli.evaluate import evaluate
 from locdsl.cli.exits import ExitCode
 from locdsl.cli.export import export
+from locdsl.cli.lsp import lsp
 from locdsl.cli.new import new
 from locdsl.cli.solve import solve
 from locdsl.cli.sweep import sweep
@@ -20,7 +23,7 @@ from locdsl.version import VERSION
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 
-for command in (solve, verify, evaluate, check, sweep, export, new):
+for command in (solve, verify, evaluate, check, compare, sweep, export, new, lsp):
     app.command()(command)
 
 
@@ -42,10 +45,14 @@ def _locdsl(
     """
 
 
-def run(arguments: Sequence[str]) -> int:
+def run(arguments: Sequence[str] | None) -> int:
+    """Run a command and return its exit code. With None, the arguments are the process's own."""
+    given = sys.argv[1:] if arguments is None else list(arguments)
     group = typer.main.get_command(app)
     try:
-        code = group.main(list(arguments) or ["--help"], prog_name="locdsl", standalone_mode=False)
+        # Windows leaves wildcards to the program, and Typer expands them only if it reads `sys.argv`.
+        passed = None if given and arguments is None else given or ["--help"]
+        code = group.main(passed, prog_name="locdsl", standalone_mode=False)
     except InputError as error:
         failure, code = error, ExitCode.BAD_INPUT
     except typer.TyperException as error:
@@ -59,7 +66,7 @@ def run(arguments: Sequence[str]) -> int:
         )
     except Exception as error:
         tell(traceback.format_exc())
-        fix = "the error is in locdsl: please report it, with the model and the traceback"
+        fix = "this is a bug in locdsl: please report it, with the model and the traceback"
         failure, code = input_error(f"internal error: {error!r}", fix), ExitCode.CRASHED
     else:
         if code != ExitCode.INTERRUPTED:
@@ -67,6 +74,6 @@ def run(arguments: Sequence[str]) -> int:
         failure = input_error("interrupted")
 
     tell(str(failure))
-    if "--json" in arguments:
+    if "--json" in given:
         say_json({"status": "error", "errors": [item.to_dict() for item in failure.diagnostics]})
     return int(code)

@@ -28,7 +28,7 @@ Outputs = Annotated[
     typer.Option(
         "--out",
         metavar="FILE",
-        help="Also write a .json, .html, .png, .svg, .pdf, .csv, .geojson or .nc file. Repeatable.",
+        help="Also write a .json, .html, .png, .svg, .pdf, .csv, .xlsx, .geojson or .nc file. Repeatable.",
         readable=False,
     ),
 ]
@@ -49,7 +49,7 @@ Engine = Annotated[
 ]
 Pure = Annotated[bool, typer.Option("--pure", help="Find a pure equilibrium, or prove that there is none.")]
 All = Annotated[bool, typer.Option("--all", help="List every pure equilibrium.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seed of the restarts.")]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seed of the random starts.")]
 Tolerance = Annotated[
     float | None,
     typer.Option(
