@@ -19,7 +19,7 @@ from locdsl_verify.claims.claim import Claim
 from locdsl_verify.claims.models import verify_model
 from locdsl_verify.claims.results import Request, verify_result
 from locdsl_verify.limits import Deadline
-from locdsl_verify.proofs.methods import Method
+from locdsl_verify.proofs.methods import ProofMethod
 from locdsl_verify.report import Report
 from locdsl_verify.solver import Solver
 
@@ -28,17 +28,73 @@ def verify(
     game: Game,
     result: Result | Mapping[str, Any] | str | PathLike[str] | None = None,
     *,
-    method: Method = "auto",
+    method: ProofMethod = "auto",
     certificate: str | PathLike[str] | None = None,
     tolerance: float | None = None,
     time_limit: float | None = None,
     properties: bool = False,
+    strict: bool = False,
 ) -> Report:
-    """Recheck a result, given as itself, a dict or a path. The options are those of `locdsl verify`.
+    """Check an answer independently of the solver.
 
-    With no result, solve the game, recheck the answer, and check the model's `expect` lines.
+    Every figure is computed again, and it is proved that no firm can gain by changing its own sites.
+
+    Parameters
+    ----------
+    game
+        The game, from `load` or `loads`.
+    result
+        What `solve` returned, its JSON form as a dict, or the path of a JSON file. Without it, the game and
+        each of its scenarios are solved, and their answers and `expect` lines are checked.
+    method
+        How to prove that no firm can gain: "enumerate", "z3" or "certificate". "auto" chooses by size.
+    certificate
+        A file to write the proof to. If `result` is given and the file exists, its proof is checked instead.
+    tolerance
+        The regret allowed, as a share of operating profit. It applies to every claim. By default it is the
+        result's own, or else 1e-9, or 1e-6 where firms mix.
+    time_limit
+        The most seconds to spend. Claims that are still open by then are not verified.
+    properties
+        Also test general laws on small random parts of the game.
+    strict
+        Make the verdict "undecided" if a claim was left unchecked, or if the result's own tolerance makes a
+        claim weaker than the default tolerance would.
+
+    Returns
+    -------
+    Report
+        Its `verdict` is "verified", "refuted" or "undecided", and `checks` has an entry for each claim. The
+        report is true in an `if` only when the verdict is "verified".
+
+    Raises
+    ------
+    InputError
+        If an option or a scenario is not valid, or the result or the certificate is damaged. A false claim
+        raises nothing: it is refuted in the report.
+
+    Examples
+    --------
+    >>> import locdsl
+    >>> game = locdsl.loads('''
+    ...     markets {
+    ...       town, km
+    ...       West, 0
+    ...       Middle, 4
+    ...       East, 7
+    ...     }
+    ...     distance euclidean(km)
+    ...     demand inelastic(alpha = 1, max_price = 10)
+    ...     firm A { facilities 1 }
+    ... ''')
+    >>> locdsl.verify(game, locdsl.solve(game), strict=True).verdict
+    'verified'
+    >>> typed = {"format": 1, "status": "pure", "equilibria": [{"firms": {"A": {"sites": ["West"]}}}]}
+    >>> locdsl.verify(game, typed).checks[-1].detail
+    'A gains 4 by moving from West to Middle'
     """
     request = make_request(method, certificate, tolerance, time_limit, has_result=result is not None)
+    request = replace(request, strict=strict)
     accounts = Accounts(game, Deadline(time_limit))
     if result is None:
         report = verify_model(accounts, SOLVER, request)
@@ -53,7 +109,7 @@ def verify(
 
 
 def make_request(
-    method: Method,
+    method: ProofMethod,
     certificate: str | PathLike[str] | None,
     tolerance: float | None,
     time_limit: float | None,
@@ -62,8 +118,8 @@ def make_request(
 ) -> Request:
     """Raises `InputError` for a bad option."""
     SolveOptions(tolerance=tolerance, time_limit=time_limit)
-    if method not in get_args(Method):
-        raise input_error(f"there is no method `{method}`", suggestion(str(method), get_args(Method)))
+    if method not in get_args(ProofMethod):
+        raise input_error(f"there is no method `{method}`", suggestion(str(method), get_args(ProofMethod)))
     if certificate is None:
         return Request(method, tolerance)
     if method not in ("auto", "certificate"):

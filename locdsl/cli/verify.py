@@ -30,9 +30,9 @@ SavedResult = Annotated[
         "--result", metavar="FILE", help="Check this saved result, without solving.", readable=False
     ),
 ]
-Method = Annotated[
+ProofMethod = Annotated[
     Literal["auto", "enumerate", "z3", "certificate"],
-    typer.Option("--method", help="How to prove that no firm can gain. auto picks by size."),
+    typer.Option("--method", help="How to prove that no firm can gain. auto chooses by size."),
 ]
 CertificateFile = Annotated[
     Path | None,
@@ -45,6 +45,13 @@ CertificateFile = Annotated[
 ]
 JUnitFile = Annotated[
     Path | None, typer.Option("--junit", metavar="FILE", help="Also write JUnit XML, for CI.", readable=False)
+]
+Strict = Annotated[
+    bool,
+    typer.Option(
+        "--strict",
+        help="End as undecided if a claim is left unchecked, or the result sets a weaker tolerance.",
+    ),
 ]
 Properties = Annotated[
     bool, typer.Option("--properties", help="Also test general laws on small random parts of the model.")
@@ -62,8 +69,10 @@ _EXIT_CODES = {
 def verify(
     paths: Paths,
     settings: options.Settings = None,
+    scenario: options.Scenario = None,
     result: SavedResult = None,
-    method: Method = "auto",
+    strict: Strict = False,
+    method: ProofMethod = "auto",
     certificate: CertificateFile = None,
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = None,
@@ -71,7 +80,7 @@ def verify(
     junit: JUnitFile = None,
     as_json: options.AsJson = False,
 ) -> ExitCode:
-    """Recheck an answer independently, and every `expect` line."""
+    """Check an answer independently of the solver, and check the model's `expect` lines."""
     models = list(dict.fromkeys(model for path in paths for model in _models_in(path)))
     is_single = paths == models and len(models) == 1
     if len(models) > 1 and (result or certificate):
@@ -91,7 +100,7 @@ def verify(
     for model in models:
         started = time.perf_counter()
         try:
-            game = options.load_game(model, settings, outputs, every_claim=result is None)
+            game = options.load_game(model, settings, outputs, scenario=scenario, every_claim=result is None)
             with progress(f"Verifying {model}"):
                 report = verifying.verify(
                     game,
@@ -101,6 +110,7 @@ def verify(
                     tolerance=tolerance,
                     time_limit=time_limit,
                     properties=properties,
+                    strict=strict,
                 )
             suites.append(Suite(str(model), report, time.perf_counter() - started))
         except InputError as error:

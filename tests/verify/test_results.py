@@ -46,8 +46,8 @@ def nudge(value):
         ((*FIRST, "firms", "A", "operating_profit"), nudge, "the operating profit of A is"),
         ((*FIRST, "firms", "B", "quantity"), nudge, "the quantity of B is"),
         ((*FIRST, "firms", "B", "share"), nudge, "the share of B is"),
-        ((*FIRST, "firms", "A", "regret"), 0.001, "which no equilibrium allows"),
-        ((*FIRST, "firms", "A", "regret"), -0.001, "no regret is negative"),
+        ((*FIRST, "firms", "A", "regret"), 0.001, "the regret of A is 0, not 0.001"),
+        ((*FIRST, "firms", "A", "regret"), -0.001, "a regret is never negative"),
         ((*FIRST, "firms", "B", "best_response"), ["Huelva"], "the best response of B earns"),
         ((*FIRST, "markets", 0, "price"), nudge, "the price in market Sevilla is"),
         ((*FIRST, "markets", 0, "price"), None, ", not none"),
@@ -112,7 +112,10 @@ def test_a_claim_too_large_to_check_is_named_and_never_verified(monkeypatch):
     monkeypatch.setattr(limits, "CENSUS_RIVAL_PROFILES", 2)
     beside_a_mix = locdsl.verify(load(NO_PURE), solved(NO_PURE))
     assert beside_a_mix.headline == "no-pure-linear: verified, except for `pure_exists: false`"
-    assert locdsl.verify(load(FOUR_NODES), solved(FOUR_NODES, all=True)).unchecked == ("`complete: true`",)
+    assert locdsl.verify(load(FOUR_NODES), solved(FOUR_NODES, all=True)).unchecked == (
+        "`complete: true`",
+        "survey: `complete: true`",
+    )
     assert locdsl.verify(load(NO_PURE), solved(NO_PURE, pure=True)).verdict == "undecided"
 
 
@@ -124,9 +127,7 @@ def test_a_cycle_and_a_least_regret_are_checked():
     backwards = edited(result, ("cycle",), lambda cycle: cycle[::-1])
     assert "gains nothing at step 1" in refutations(locdsl.verify(load(NO_PURE), backwards))[0]
     modest = edited(result, ("least_regret", "firms", "B", "regret"), 1.0)
-    assert refutations(locdsl.verify(load(NO_PURE), modest)) == [
-        "the gain of B from its best response is 2, not 1"
-    ]
+    assert refutations(locdsl.verify(load(NO_PURE), modest)) == ["the regret of B is 2, not 1"]
 
 
 @pytest.mark.parametrize(
@@ -154,7 +155,7 @@ def test_an_understated_regret_is_refuted(stated, message):
         (claim(Entrant=["Summit", "Summit"]), "opens Summit more than once"),
         (claim(Entrant=["Summit", "Moor", "Bridge"]), "opens 3 sites, and may open at most 2"),
         (claim(Entrant=["Summit", "Moor"]), "spends 320 on opening, and its budget is 300"),
-        (claim(Entrant=[(["Summit"], 0.5), ([], 0.5)]), "the status is `pure`, and a firm plays a mix"),
+        (claim(Entrant=[(["Summit"], 0.5), ([], 0.5)]), "must be pure, but a firm plays a mix"),
         (claim("mixed", Entrant=[(["Summit"], 0.9)]), "the probabilities of Entrant sum to 0.9"),
         (claim("mixed", Entrant=[([], -0.5), (["Summit"], 1.5)]), "a probability of -0.5"),
     ],
@@ -178,8 +179,9 @@ def test_a_loose_tolerance_is_stated_and_can_be_overruled():
     assert not locdsl.verify(load(FOUR_NODES), result, tolerance=1e-9)
 
 
-def test_a_looser_check_does_not_widen_the_claim_of_completeness():
-    assert locdsl.verify(load(FOUR_NODES), solved(FOUR_NODES, all=True), tolerance=0.5).ok
+def test_the_callers_tolerance_governs_the_claim_of_completeness():
+    report = locdsl.verify(load(FOUR_NODES), solved(FOUR_NODES, all=True), tolerance=0.5)
+    assert refutations(report)[0].endswith("is not listed")
 
 
 def test_a_misspelt_field_is_not_passed_over():

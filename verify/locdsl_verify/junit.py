@@ -24,13 +24,13 @@ def to_xml(suites: Sequence[Suite], printable: Callable[[str], str]) -> bytes:
     for name, outcome, seconds in suites:
         suite = SubElement(root, "testsuite", name=printable(name), time=f"{seconds:.3f}")
         if isinstance(outcome, InputError):
-            cases = [("the input can be read", "error", str(outcome))]
+            tests = [("the input can be read", "error", str(outcome))]
         else:
-            cases = [(check.claim, _TAGS.get(check.verdict, ""), check.detail) for check in outcome.checks]
-        for claim, tag, detail in cases:
-            case = SubElement(suite, "testcase", classname=printable(name), name=printable(claim))
+            tests = [(check.claim, _TAGS.get(check.verdict, ""), check.detail) for check in outcome.checks]
+        for claim, tag, detail in tests:
+            test = SubElement(suite, "testcase", classname=printable(name), name=printable(claim))
             if tag:
-                SubElement(case, tag, message=printable(detail.partition("\n")[0])).text = printable(detail)
+                SubElement(test, tag, message=printable(detail.partition("\n")[0])).text = printable(detail)
     for element in (root, *root):
         element.attrib |= {total: str(len(element.findall(f".//{tag}"))) for total, tag in _TOTALS.items()}
     indent(root)

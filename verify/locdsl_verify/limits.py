@@ -10,7 +10,7 @@ Z3_PAIRS = 200_000
 CENSUS_CHOICES = 2_000_000
 CENSUS_RIVAL_PROFILES = 30_000
 CENSUS_STEPS = 5_000_000_000
-MIX_PROFILES = 100_000
+DRAWN_COSTS = 30_000_000
 
 # Up to here `auto` enumerates, which is quicker than starting the prover.
 QUICK_CHOICES = 200_000

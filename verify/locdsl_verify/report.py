@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from locdsl_verify.limits import UndecidedError
-from locdsl_verify.wording import figure
 
 Verdict = Literal["verified", "refuted", "undecided"]
 
@@ -64,8 +63,8 @@ class Report:
     tolerance: float
     checks: tuple[Check, ...]
     notes: tuple[str, ...] = ()
-    is_loose: bool = False
-    """Whether the tolerance is above the default."""
+    qualifications: tuple[str, ...] = ()
+    """How an unusual tolerance weakens what was proved, for the headline."""
 
     @property
     def verdict(self) -> Verdict:
@@ -113,8 +112,8 @@ class Report:
     @property
     def headline(self) -> str:
         parts = [f"{self.model}: {self.verdict}"]
-        if self.ok and self.is_loose:
-            parts.append(f"to a tolerance of only {figure(self.tolerance)}")
+        if self.ok:
+            parts += self.qualifications
         if self.ok and self.unchecked:
             parts.append(f"except for {' and '.join(self.unchecked)}")
         return ", ".join(parts)

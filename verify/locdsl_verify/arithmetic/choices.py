@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.game.model import Firm, Floats, Indices, Mask, Sites
-from locdsl_verify.arithmetic.profit import EPSILON
+from locdsl_verify.arithmetic.rounding import EPSILON
 
 _BATCH_CELLS = 1 << 16
 
@@ -37,6 +37,11 @@ def count_choices(firm: Firm) -> int:
     return total
 
 
+def can_move(firm: Firm) -> bool:
+    """False if the firm has only one choice of sites."""
+    return count_choices(firm) > 1
+
+
 def is_affordable(firm: Firm, sites: Sites) -> bool:
     return math.fsum(firm.opening[list(sites)].tolist()) <= firm.spending_limit
 
@@ -51,8 +56,8 @@ def out_of_reach(firm: Firm) -> Mask:
     opening = firm.opening[firm.allowed]
     cheapest = [0.0] if firm.at_most else np.sort(opening)[: firm.facilities].tolist() or [0.0]
     least_total = np.maximum(opening, cheapest[-1]) + math.fsum(cheapest[:-1])
-    is_too_dear: Mask = least_total > firm.spending_limit * (1 + 4 * EPSILON)
-    return is_too_dear | (firm.facilities == 0)
+    is_over_budget: Mask = least_total > firm.spending_limit * (1 + 4 * EPSILON)
+    return is_over_budget | (firm.facilities == 0)
 
 
 def every_choice(firm: Firm) -> list[Sites]:

@@ -1,113 +1,113 @@
-"""What one market pays, with a bound on the rounding error.
+"""What each market of a game pays: the game's competition rule, applied to each market's demand family."""
 
-The formulas work in the margin `price - cost` and never form a price only to take the cost off again. So
-the only differences of nearly equal numbers are between two inputs, which floating point gets right to the
-last place. A profit that is truly 0 comes out as exactly 0.
-"""
-
-from typing import Literal, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from locdsl.game.model import Demand, Family, Floats
+from locdsl.game.model import Competition, Demand, Family, Floats, Indices
+from locdsl_verify.arithmetic.competition import NEARLY, RULES
+from locdsl_verify.arithmetic.families import FAMILIES, Curve
+from locdsl_verify.arithmetic.rounding import AGREEMENT, EPSILON, LARGEST, NEGLIGIBLE, Side
 from locdsl_verify.limits import UndecidedError
 
-EPSILON = 2.0**-52
-"""Twice the relative error of one operation."""
-NEGLIGIBLE = 1e-300
-"""Amounts below this are lost to underflow, and count as nothing."""
-AGREEMENT = 1e-9
-"""How near a stated figure must be to the true one, as a share of it."""
-LARGEST = 1e290
-"""Amounts above this could overflow when summed."""
+__all__ = ["AGREEMENT", "EPSILON", "LARGEST", "NEGLIGIBLE", "DemandCurves", "Selection", "Side"]
 
-# The quadratic family is the worst, at 18. The rest is for an `exp` or `pow` that is 4 units off.
-_ROUNDINGS = 24
-_STEEPEST = 1e6
+Selection = slice | Indices
+"""The market of each entry along the last axis of an array."""
 
-Side = Literal[-1, 0, 1]
-"""Asks for a lower bound, the nearest value, or an upper bound."""
-
-
-class Sale(NamedTuple):
-    margin: Floats
-    quantity: Floats
-    roundings: Floats
-    """The relative error of margin × quantity is at most this many times `EPSILON`."""
+EVERY_MARKET = slice(None)
 
 
 class DemandCurves:
-    """Each market's demand. `choke` is the price past which it buys nothing, rounded once as costs are."""
+    """The demand of every market, and the rule under which firms compete for it.
 
-    def __init__(self, demand: Demand) -> None:
-        self.alpha, self.beta = demand.alpha, demand.beta
-        self.family = np.where((self.alpha == 0) | (self.beta == 0), Family.INELASTIC, demand.family)
-        with np.errstate(all="ignore"):
-            ratio = self.alpha / self.beta
-            self.choke = np.select(
-                [self.alpha == 0, self.family == Family.LINEAR, self.family == Family.QUADRATIC],
-                [0.0, ratio, np.sqrt(ratio)],
-                demand.max_price,
-            )
+    In each method, `cost` is one firm's delivered cost, and `rivals` holds the other firms' costs in rising
+    order along its first axis.
+
+    Raises
+    ------
+    NotImplementedError
+        If the verifier has no definition of the rule, or of one of the families.
+    """
+
+    def __init__(self, demand: Demand, competition: Competition = Competition.PRICE) -> None:
+        if competition not in RULES:
+            raise NotImplementedError(f"the verifier does not define the competition rule {competition!r}")
+        if unknown := set(np.unique(demand.family).tolist()) - set(FAMILIES):
+            raise NotImplementedError(f"the verifier does not define demand family number {min(unknown)}")
+        self.rule, self._demand, self.alpha = RULES[competition], demand, demand.alpha
+        self.family = np.where((demand.alpha == 0) | (demand.beta == 0), Family.INELASTIC, demand.family)
         self._families = [Family(family) for family in np.unique(self.family)]
-
-    def sale(self, cost: Floats, rival: Floats | float, markets: slice = slice(None)) -> Sale:
-        """The best sale at `cost` with the price capped by `rival`. Markets run along the last axis."""
-        columns = self.alpha[markets], self.beta[markets], self.choke[markets]
+        self.choke = np.zeros(len(self.alpha))
+        """The price above which each market buys nothing."""
         with np.errstate(all="ignore"):
-            lead = np.fmax(rival - cost, 0.0)
-            if len(self._families) == 1:
-                return _sale(self._families[0], *columns, cost, lead)
-            whole = Sale(*np.zeros((3, *cost.shape)))
             for family in self._families:
-                among = self.family[markets] == family
-                part = _sale(family, *(array[..., among] for array in (*columns, cost, lead)))
-                for target, values in zip(whole, part, strict=True):
-                    target[..., among] = values
-        return whole
+                among = (self.family == family) & (self.alpha > 0)
+                self.choke[among] = FAMILIES[family].choke_price(demand)[among]
+        self._has_empty_markets = not self.alpha.all()
 
-    def profit(self, cost: Floats, rival: Floats, side: Side, markets: slice = slice(None)) -> Floats:
-        sale = self.sale(cost, rival, markets)
-        with np.errstate(all="ignore"):
-            profit = sale.margin * sale.quantity * (1 + side * EPSILON * sale.roundings)
-        profit[sale.margin == 0] = 0.0
+    def profit(self, cost: Floats, rivals: Floats, side: Side, markets: Selection = EVERY_MARKET) -> Floats:
+        """The firm's profit. Raises `UndecidedError` where it is not finite."""
+        profit = self.profit_or_infinity(cost, rivals, side, markets)
         if not profit.max(initial=0.0) <= LARGEST:
-            raise UndecidedError("a profit is unbounded, or beyond the range of floating point")
+            raise UndecidedError("a profit is unbounded, or too large for floating-point numbers")
         return profit
 
-    def spending(self, cost: Floats) -> Floats:
-        """Each market's part of the social cost."""
-        paid = np.where(self.family == Family.INELASTIC, np.minimum(cost, self.choke), cost)
-        paid[np.isinf(paid)] = 0.0
-        with np.errstate(invalid="ignore"):
-            return np.where(paid > 0, self.sale(paid, 0.0).quantity * paid, 0.0)
+    def profit_or_infinity(self, cost: Floats, rivals: Floats, side: Side, markets: Selection) -> Floats:
+        profit = self._by_family(lambda *each: self.rule.profit(*each, side), markets, cost, rivals)
+        profit[np.isnan(profit)] = np.inf
+        return profit
+
+    def sale(self, cost: Floats, rivals: Floats, markets: Selection = EVERY_MARKET) -> Floats:
+        """Three rows: the firm's quantity, its revenue, and 1 where it sells or very nearly does."""
+
+        def rows(curve: Curve, cost: Floats, rivals: Floats) -> Floats:
+            price, _, quantity = self.rule.sale(curve, cost, rivals)
+            return np.array([quantity, _paid(quantity, price), self.rule.may_sell(curve, cost, rivals)])
+
+        return self._by_family(rows, markets, cost, rivals, rows=3)
+
+    def clearing(self, costs: Floats, markets: Selection = EVERY_MARKET) -> Floats:
+        """The market as a whole, from all the firms' costs in rising order.
+
+        The six rows are quantity, revenue, surplus, relative surplus, price, and 1 where the market buys or
+        very nearly does.
+        """
+
+        def rows(curve: Curve, cost: Floats, rivals: Floats) -> Floats:
+            price, demand, _ = self.rule.sale(curve, cost, rivals)
+            surpluses = np.where(price < np.inf, [curve.surplus(price), curve.relative_surplus(price)], 0.0)
+            may_buy = (cost < np.inf) & (cost <= curve.choke * (1 + NEARLY))
+            return np.array([demand, _paid(demand, price), *surpluses, price, may_buy])
+
+        return self._by_family(rows, markets, costs[0], costs[1:], rows=6)
+
+    def spending(self, cost: Floats, markets: Selection = EVERY_MARKET) -> Floats:
+        """Each market's part of the social cost, where `cost` is the least of any firm."""
+
+        def spent(curve: Curve, cost: Floats) -> Floats:
+            paid = np.minimum(cost, curve.choke)
+            return np.where((paid > 0) & (paid < np.inf), curve.quantity(paid, 0.0, paid).value, 0.0)
+
+        return self._by_family(spent, markets, cost)
+
+    def _by_family(
+        self, function: Callable[..., Floats], markets: Selection, *arrays: Floats, rows: int | None = None
+    ) -> Floats:
+        """Calls `function(curve, *arrays)` for the markets of each family. Those that buy nothing get 0."""
+        alpha = self.alpha[markets]
+        parameters = alpha, self._demand.beta[markets], self._demand.midpoint[markets], self.choke[markets]
+        with np.errstate(all="ignore"):
+            if len(self._families) == 1 and not self._has_empty_markets:
+                return function(FAMILIES[self._families[0]](*parameters), *arrays)
+            shape = np.broadcast_shapes(arrays[0].shape, *(array.shape[1:] for array in arrays[1:]))
+            whole = np.zeros(shape if rows is None else (rows, *shape))
+            for family in self._families:
+                if (among := (self.family[markets] == family) & (alpha > 0)).any():
+                    curve = FAMILIES[family](*parameters).at(among)
+                    whole[..., among] = function(curve, *(array[..., among] for array in arrays))
+        return whole
 
 
-def _sale(family: Family, alpha: Floats, beta: Floats, choke: Floats, cost: Floats, lead: Floats) -> Sale:
-    room = np.fmax(choke - cost, 0.0)
-    roundings = np.array(_ROUNDINGS, dtype=float)
-    match family:
-        case Family.INELASTIC:
-            margin = np.minimum(room, lead)
-            quantity = alpha * ((cost <= choke) & (cost < np.inf))
-        case Family.LINEAR:
-            margin = np.minimum(room / 2, lead)
-            quantity = alpha * ((room - margin) / choke)
-        case Family.QUADRATIC:
-            part = np.minimum(cost / choke, 1.0)
-            margin = np.minimum(room * (1 + part) / (np.sqrt(part * part + 3) + 2 * part), lead)
-            quantity = alpha * ((room - margin) / choke) * (1 + part + margin / choke)
-        case Family.EXPONENTIAL:
-            margin = np.minimum(1 / beta, lead)
-            exponent = np.minimum(beta * (cost + margin), _STEEPEST)
-            # In two halves, so that a large alpha can lift a factor that would underflow by itself.
-            half = np.exp(-exponent / 2)
-            quantity, roundings = alpha * half * half, roundings + 2 * exponent
-        case Family.HYPERBOLIC:
-            margin = np.minimum(np.where(beta > 1, cost / (beta - 1), np.inf), lead)
-            half = (cost + margin) ** (-beta / 2)
-            quantity, roundings = (
-                alpha * half * half,
-                roundings + np.where(beta < _STEEPEST, 2 * beta, np.inf),
-            )
-    return Sale(margin, quantity, roundings)
+def _paid(quantity: Floats, price: Floats) -> Floats:
+    return np.where(quantity > 0, quantity * price, 0.0)

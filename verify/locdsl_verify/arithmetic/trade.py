@@ -1,71 +1,192 @@
-"""Who sells what in each market, in expectation."""
+"""Who sells what in each market and from which site, in expectation, and the welfare that results."""
 
-from functools import cache
+import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.game.model import Family, Floats, MixedProfile, Sites
-from locdsl_verify.arithmetic.accounts import Accounts, draws
-from locdsl_verify.arithmetic.profit import AGREEMENT, NEGLIGIBLE
+from locdsl.game.model import Family, Floats, Indices, Mask, MixedProfile, Sites
+from locdsl_verify.arithmetic.accounts import Accounts, Position
+from locdsl_verify.arithmetic.rounding import NEGLIGIBLE
 
-# The share of alpha that `alpha - beta * price` can lose to cancellation in another program.
+# What another program may lose to cancellation, as a share of the terms: in `alpha - beta * price`, in a
+# firm's share of a market that it splits with others, and in a sum of amounts of both signs.
 _CANCELLATION = 1e-14
+_SHARE_ERROR = 1e-11
+DIFFERENCE_ERROR = 1e-12
+
+
+class Amount(NamedTuple):
+    """A value, and the absolute error that cancellation can cause in it."""
+
+    value: float
+    noise: float = 0.0
+
+
+class Sales(NamedTuple):
+    """Rows of quantity, revenue and operating profit, with a column for each market."""
+
+    amounts: Floats
+    noise: Floats
+    may_sell: Mask
+
+
+class Shipments(NamedTuple):
+    """A column for each site and market that it may serve. Sites that tie may divide a market in any way."""
+
+    site: Indices
+    market: Indices
+    least: Floats
+    most: Floats
+    may_sell: Mask
 
 
 class Trade:
+    """The outcome of a profile. Each array has an entry for each market."""
+
     def __init__(self, accounts: Accounts, profile: MixedProfile) -> None:
-        self._accounts = accounts
-        curves, count = accounts.curves, len(accounts.game.market_ids)
-        self.quantity, self.revenue, self.cost, self.rival_cost = np.zeros((4, count))
-        self._sales: list[dict[Sites, Floats]] = [
-            {sites: np.zeros(count) for sites, _ in mix} for mix in profile
-        ]
-        self._may_sell = np.zeros((len(profile), count), dtype=np.bool_)
-        """Also where the cost is at the choke price, and another program's rounding may leave a trace."""
-        for played, probability in draws(profile):
-            accounts.deadline.check()
-            costs = [accounts.least_cost(firm, sites) for firm, sites in enumerate(played)]
-            cost, rival_cost = np.sort([*costs, np.full(count, np.inf)], axis=0)[:2]
-            sale = curves.sale(cost, rival_cost)
-            bought = probability * sale.quantity
-            for firm, sites in enumerate(played):
-                self._sales[firm][sites] += np.where(costs[firm] < rival_cost, bought, 0.0)
-            self._may_sell |= (np.array(costs) < rival_cost) & (cost <= curves.choke * (1 + _CANCELLATION))
-            self.quantity += bought
-            self.revenue += bought * np.where(bought > 0, cost + sale.margin, 0.0)
-            self.cost += probability * cost
-            self.rival_cost += probability * rival_cost
-        self.sold = np.array([np.sum(list(sales.values()), axis=0) for sales in self._sales])
-        """Firm × market. Where firms tie, the market buys at cost and from nobody in particular."""
-        has_choke = np.isin(curves.family, (Family.LINEAR, Family.QUADRATIC))
-        self.noise: Floats = _CANCELLATION * curves.alpha * has_choke + NEGLIGIBLE
+        self.accounts, self.profile = accounts, profile
+        curves, rivals = accounts.curves, accounts.curves.rule.rivals_that_matter
+        costs = accounts.lowest_costs(enumerate(profile), rivals and rivals + 1, at_least=2)
+        cleared = costs.expectation(lambda _, drawn, markets: curves.clearing(drawn, markets))
+        self.quantity, self.revenue, self.surplus, self._relative_surplus, _, may_buy = cleared
+        self._costs = costs
+        self.cost, self.rival_cost = costs.expectation(lambda _, drawn, __: drawn[:2])
+        self._is_inelastic = curves.family == Family.INELASTIC
+        can_choke = ~self._is_inelastic & (curves.choke < np.inf) & (may_buy > 0)
+        self.noise: Floats = _CANCELLATION * curves.alpha * can_choke + NEGLIGIBLE
         """Quantities that differ by less than this are the same."""
-        self._shipments = cache(self._ship)
+        self.surplus_noise: Floats = _CANCELLATION * np.where(self._is_inelastic, 0.0, self.revenue)
+        self.positions = [Position(accounts, firm, profile) for firm in range(len(profile))]
 
-    def sources(self, market: int) -> list[tuple[str | None, str | None]]:
-        """The firms and sites that may be named as the market's main supplier. In a tie, any or none may."""
-        game, sold, noise = self._accounts.game, self.sold[:, market], self.noise[market]
-        leaders = np.flatnonzero(sold >= sold.max() * (1 - AGREEMENT) - noise).tolist()
-        named: list[tuple[str | None, str | None]] = []
-        if len(leaders) > 1 or sold.max() <= noise:
-            named.append((None, None))
-        for firm in (firm for firm in leaders if self._may_sell[firm, market]):
-            most, busiest = self._shipments(firm)
-            enough = max(busiest[market], sold[firm] / max(1, len(most))) * (1 - AGREEMENT) - noise
-            sites = (site for site, shipped in most.items() if shipped[market] >= enough)
-            named += [(game.firms[firm].name, game.site_ids[site]) for site in sites]
-        return named
+    @cached_property
+    def price_range(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest price at which each market may buy. It is empty if it never does."""
+        *_, price, may_buy = self.accounts.curves.clearing(self._costs.costs, self._costs.market)
+        starts = np.flatnonzero(np.diff(self._costs.market, prepend=-1))
+        return (
+            np.minimum.reduceat(np.where(may_buy, price, np.inf), starts),
+            np.maximum.reduceat(np.where(may_buy, price, -np.inf), starts),
+        )
 
-    def _ship(self, firm: int) -> tuple[dict[int, Floats], Floats]:
-        """The most that each site can ship, and the least that the busiest does. Ties may go either way."""
-        accounts, count = self._accounts, len(self.quantity)
-        most: dict[int, Floats] = {}
-        least: dict[int, Floats] = {}
-        for sites, sales in self._sales[firm].items():
-            running = accounts.running(firm, sites)
-            nearest = accounts.cost(firm, running) == accounts.least_cost(firm, sites)
-            alone = nearest.sum(axis=0) == 1
-            for site, serves in zip(running.tolist(), nearest, strict=True):
-                most[site] = most.get(site, np.zeros(count)) + sales * serves
-                least[site] = least.get(site, np.zeros(count)) + sales * (serves & alone)
-        return most, np.max([np.zeros(count), *least.values()], axis=0)
+    @cached_property
+    def sales(self) -> list[Sales]:
+        """Each firm's expected sales."""
+        return [
+            Sales(
+                np.sum([play.amounts for play in plays.values()], axis=0),
+                np.sum([play.noise for play in plays.values()], axis=0),
+                np.any([play.may_sell for play in plays.values()], axis=0),
+            )
+            for plays in self.sales_by_play
+        ]
+
+    def profit(self, firm: int) -> Amount:
+        position = self.positions[firm]
+        operating = position.present(0)
+        noise = DIFFERENCE_ERROR * float(operating) + float(self.sales[firm].noise[2].sum())
+        return Amount(float(operating - position.opening), noise)
+
+    def share(self, firm: int) -> Amount:
+        sales, total, noise = self.sales[firm], float(self.quantity.sum()), float(self.noise.sum())
+        if total <= noise:
+            return Amount(0.0, float(total > 0))
+        share = float(sales.amounts[0].sum()) / total
+        return Amount(share, (float(sales.noise[0].sum()) + share * noise) / total)
+
+    @cached_property
+    def hhi(self) -> Amount:
+        shares = [self.share(firm) for firm in range(len(self.profile))]
+        noise = sum((2 * share + error) * error for share, error in shares)
+        return Amount(1e4 * sum(share * share for share, _ in shares), 1e4 * noise)
+
+    @cached_property
+    def consumer_surplus(self) -> Amount:
+        with np.errstate(over="ignore"):
+            return Amount(float(self.surplus.sum()), float(self.surplus_noise.sum()))
+
+    @cached_property
+    def welfare(self) -> Amount:
+        parts = [self.consumer_surplus, *map(self.profit, range(len(self.profile)))]
+        noise = sum(part.noise + DIFFERENCE_ERROR * abs(part.value) for part in parts)
+        return Amount(sum(part.value for part in parts), noise)
+
+    @cached_property
+    def welfare_terms(self) -> Floats:
+        """Finite amounts that sum to welfare less a constant of the game, for comparing two profiles.
+
+        With inelastic demand the price only moves money from buyers to sellers. Those markets count by their
+        social cost, so that a huge `max_price` costs no digits.
+        """
+        spending = self.accounts.spending(self.profile)
+        profits = np.sum([sales.amounts[2] for sales in self.sales], axis=0)
+        by_market = np.where(self._is_inelastic, -spending, self._relative_surplus + profits)
+        return np.append(by_market, [-float(position.opening) for position in self.positions])
+
+    def second_cheapest(self, firm: int) -> Floats:
+        """Two rows: the probability that the firm has the second least cost, without and with ties."""
+        accounts, position = self.accounts, self.positions[firm]
+        rivals = accounts.lowest_costs(
+            ((other, self.profile[other]) for other in accounts.others(firm)), 2, 2
+        )
+
+        def is_second(own: Floats, costs: Floats, _: object) -> Floats:
+            strictly = (costs[0] < own) & (own < costs[1])
+            return np.array([strictly, (costs[0] <= own) & (own <= costs[1]) & (own < math.inf)], dtype=float)
+
+        plays = (
+            float(p) * rivals.expectation(is_second, accounts.least_cost(firm, s)) for s, p in position.mix
+        )
+        return sum(plays, np.zeros((2, len(self.quantity))))
+
+    def shipments(self, firm: int) -> Shipments:
+        """Bounds on what each of the firm's sites sells in each market, in the rows of `Sales`."""
+        keys, least, most, may_sell = [], [], [], []
+        for sites, sales in self.sales_by_play[firm].items():
+            site, market = self._cheapest_sites(firm, sites)
+            is_alone = np.bincount(market)[market] == 1
+            keys.append(market * len(self.accounts.game.site_ids) + site)
+            least.append(np.maximum(sales.amounts - sales.noise, 0.0)[:, market] * is_alone)
+            most.append((sales.amounts + sales.noise)[:, market])
+            may_sell.append(sales.may_sell[None, market])
+        pairs, places = np.unique(np.concatenate(keys), return_inverse=True)
+        market, site = np.divmod(pairs, len(self.accounts.game.site_ids))
+        lower, upper, selling = (
+            np.array([np.bincount(places, row, len(pairs)) for row in np.hstack(parts)])
+            for parts in (least, most, may_sell)
+        )
+        return Shipments(site, market, lower, upper, selling[0] > 0)
+
+    def _cheapest_sites(self, firm: int, sites: Sites) -> tuple[Indices, Indices]:
+        accounts = self.accounts
+        running, least = accounts.running(firm, sites), accounts.least_cost(firm, sites)
+        found_sites, found_markets = [], []
+        for block in accounts.game.market_blocks(len(running)):
+            is_cheapest = (accounts.cost(firm, running, block) == least[block]) & (least[block] < np.inf)
+            rows, columns = np.nonzero(is_cheapest)
+            found_sites.append(running[rows])
+            found_markets.append(columns + block.start)
+        return np.concatenate(found_sites), np.concatenate(found_markets)
+
+    @cached_property
+    def sales_by_play(self) -> list[dict[Sites, Sales]]:
+        """For each firm and each of its choices, the sales times the choice's probability."""
+        return [
+            {sites: self._sales(position, sites, float(p)) for sites, p in position.mix}
+            for position in self.positions
+        ]
+
+    def _sales(self, position: Position, sites: Sites, probability: float) -> Sales:
+        curves, cost = self.accounts.curves, self.accounts.least_cost(position.index, sites)
+        quantity, revenue, nearly = position.rivals.expectation(curves.sale, cost)
+        profit, may_sell = position.profits(cost, 0), nearly > 0
+        share_error = _SHARE_ERROR * curves.rule.splits_markets
+        noise = self.noise + share_error * self.quantity
+        # Where firms split a market, profit goes as the square of the share.
+        root_noise = share_error * np.sqrt(self.revenue)
+        profit_noise = root_noise * (2 * np.sqrt(profit) + root_noise)
+        with np.errstate(all="ignore"):
+            price = np.where(quantity > 0, revenue / quantity, cost)
+            errors = np.where(may_sell, [noise, noise * price, profit_noise], 0.0)
+        return Sales(probability * np.array([quantity, revenue, profit]), probability * errors, may_sell)

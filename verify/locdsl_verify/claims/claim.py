@@ -13,13 +13,24 @@ from locdsl_verify.claims.document import Field, Origin
 
 Source = Result | Mapping[str, Any] | str | PathLike[str]
 Plays = tuple[tuple[SiteIds, float], ...]
-Cell = float | str | None
+Range = tuple[float, float]
 
-_CURE = "correct it, or write it again with `locdsl solve MODEL --out FILE.json`"
-_FIRM_FIGURES = ("profit", "operating_profit", "quantity", "share", "regret")
-_MARKET_NAMES = ("supplier", "site")
-_MARKET_FIGURES = ("price", "quantity", "cost", "rival_cost")
-_PRICES = ("price_of_anarchy", "price_of_stability")
+_FIX = "correct it, or write it again with `locdsl solve MODEL --out FILE.json`"
+_FIRM_FIGURES = ("profit", "operating_profit", "quantity", "share", "regret", "regret_bound")
+_PLANT_FIGURES = ("quantity", "revenue", "operating_profit", "markets", "capacity", "utilisation")
+_WELFARE_FIGURES = ("consumer_surplus", "welfare", "hhi")
+_MARKET_NAMES = ("supplier", "site", "runner_up")
+_MARKET_FIGURES = ("price", "quantity", "cost", "rival_cost", "consumer_surplus")
+_EFFICIENCY_RATIOS = ("price_of_anarchy", "price_of_stability")
+_OTHER_OUTCOMES = ("least_regret", "nearest_pure", "best_found")
+_LABELS = ("competition", "scenario", "leader")
+
+
+@dataclass(frozen=True)
+class PlantClaim:
+    site: str
+    existing: bool | None
+    figures: Mapping[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -27,17 +38,46 @@ class FirmClaim:
     plays: Plays
     figures: Mapping[str, float]
     best_response: SiteIds | None
+    plants: tuple[PlantClaim, ...] | None
+
+
+@dataclass(frozen=True)
+class MarketClaim:
+    """A null is a claim too: that there is no such firm, no price, or no finite value."""
+
+    market: str
+    names: Mapping[str, str | None]
+    figures: Mapping[str, float | None]
+    quantities: Mapping[str, float] | None
 
 
 @dataclass(frozen=True)
 class OutcomeClaim:
     firms: Mapping[str, FirmClaim]
-    social_cost: float | None
-    markets: tuple[tuple[str, Mapping[str, Cell]], ...]
+    figures: Mapping[str, float | None]
+    markets: tuple[MarketClaim, ...]
+    relative_regret: float | None
 
     @property
     def plays(self) -> dict[str, Plays]:
         return {name: firm.plays for name, firm in self.firms.items()}
+
+    @property
+    def has_figures(self) -> bool:
+        return bool(self.figures or self.markets or self.relative_regret is not None) or any(
+            firm.figures or firm.best_response is not None or firm.plants is not None
+            for firm in self.firms.values()
+        )
+
+
+@dataclass(frozen=True)
+class SurveyClaim:
+    equilibria: tuple[OutcomeClaim, ...]
+    found: int | None
+    complete: bool
+    profit_range: Mapping[str, Range]
+    welfare_range: Range | None
+    has_infinite_welfare: bool
 
 
 class Claim:
@@ -54,7 +94,7 @@ class Claim:
         if self.status not in get_args(Status):
             raise root["status"].damaged(f"is `{self.status}`", suggestion(self.status, get_args(Status)))
         self.equilibria = [self._outcome(item) for item in _elements(root, "equilibria")]
-        if bool(self.equilibria) != (self.status in ("pure", "mixed")):
+        if bool(self.equilibria) != (self.status in ("pure", "mixed", "leader")):
             amount = "lists" if self.equilibria else "lists no"
             raise root.damaged(f"has the status `{self.status}`, and {amount} `equilibria`")
 
@@ -66,43 +106,81 @@ class Claim:
         self.tolerance = field.number() if (field := root.get("tolerance")) else None
         if self.tolerance is not None and not 0 <= self.tolerance < 1:
             raise root["tolerance"].damaged(f"is {self.tolerance:g}", "give a share of profit below 1")
-        self.pure_exists = field.flag() if (field := root.get("pure_exists")) else None
-        self.complete = field.flag() if (field := root.get("complete")) else False
+        self.labels = _nullable_texts(root, _LABELS)
+        self.pure_exists = _flag(root, "pure_exists")
+        self.complete = bool(_flag(root, "complete"))
+        self.leader_optimal = bool(_flag(root, "leader_optimal"))
         self.preferred = {name: rank.whole_number() for name, rank in _entries(root, "preferred")}
-        self.prices = _figures(root, _PRICES)
-        self.least_regret = self._outcome(field) if (field := root.get("least_regret")) else None
-        self.cycle = [
-            {name: ((read_ids(sites), 1.0),) for name, sites in profile.entries()}
-            for profile in _elements(root, "cycle")
-        ]
+        self.efficiency_ratios = _figures(root, _EFFICIENCY_RATIOS)
+        self.other_outcomes = {
+            key: self._outcome(field) for key in _OTHER_OUTCOMES if (field := root.get(key))
+        }
+        """Profiles that are not claimed to be equilibria."""
+        self.cycle = [_pure_plays(profile) for profile in _elements(root, "cycle")]
+        self.reached = _pure_plays(field) if (field := root.get("reached")) else None
+        self.survey = self._survey(field) if (field := root.get("survey")) else None
+        self.select = field.text() if (field := root.get("select")) else None
+        if self.select not in (None, "welfare") and not str(self.select).startswith("profit:"):
+            raise root["select"].damaged(f"is `{self.select}`", "write `welfare` or `profit:FIRM`")
+
+    def _survey(self, survey: Field) -> SurveyClaim:
+        self._allow(survey, "starts", "found", "complete", "profit_range", "welfare_range", "equilibria")
+        if (starts := survey.get("starts")) and starts.whole_number() < 0:
+            raise starts.damaged("is negative")
+        welfare = survey.get("welfare_range")
+        return SurveyClaim(
+            tuple(map(self._outcome, survey["equilibria"].elements())),
+            field.whole_number() if (field := survey.get("found")) else None,
+            bool(_flag(survey, "complete")),
+            {name: _range(ends) for name, ends in _entries(survey, "profit_range")},
+            _range(welfare) if welfare else None,
+            has_infinite_welfare=welfare is None and "welfare_range" in survey.mapping(),
+        )
 
     def _outcome(self, outcome: Field) -> OutcomeClaim:
-        self._allow(outcome, "firms", "social_cost", "markets")
+        self._allow(outcome, "firms", "social_cost", "markets", "relative_regret", *_WELFARE_FIGURES)
         return OutcomeClaim(
             {name: self._firm(firm) for name, firm in outcome["firms"].entries()},
-            _figures(outcome, ("social_cost",)).get("social_cost"),
-            tuple((row["market"].text(), self._market(row)) for row in _elements(outcome, "markets")),
+            {**_figures(outcome, ("social_cost",)), **_nullable_figures(outcome, _WELFARE_FIGURES)},
+            tuple(map(self._market, _elements(outcome, "markets"))),
+            field.number() if (field := outcome.get("relative_regret")) else None,
         )
 
     def _firm(self, firm: Field) -> FirmClaim:
-        self._allow(firm, "sites", "mix", "best_response", *_FIRM_FIGURES)
-        sites, mix, response = firm.get("sites"), firm.get("mix"), firm.get("best_response")
+        self._allow(firm, "sites", "mix", "best_response", "plants", *_FIRM_FIGURES)
+        sites, mix, response, plants = map(firm.get, ("sites", "mix", "best_response", "plants"))
         if sites and not mix:
             plays: Plays = ((read_ids(sites), 1.0),)
         elif mix and not sites:
             plays = read_plays(mix)
+            for play in mix.elements():
+                self._allow(play, "sites", "probability")
         else:
             raise firm.damaged("must have either `sites` or `mix`")
-        return FirmClaim(plays, _figures(firm, _FIRM_FIGURES), read_ids(response) if response else None)
+        return FirmClaim(
+            plays,
+            _figures(firm, _FIRM_FIGURES),
+            read_ids(response) if response else None,
+            tuple(map(self._plant, plants.elements())) if plants else None,
+        )
 
-    def _market(self, row: Field) -> dict[str, Cell]:
-        """A null is a claim too: that there is no supplier, price or finite cost."""
-        self._allow(row, "market", *_MARKET_NAMES, *_MARKET_FIGURES)
-        return {
-            name: None if cell.value is None else cell.text() if name in _MARKET_NAMES else cell.number()
-            for name, cell in row.entries()
-            if name in _MARKET_NAMES + _MARKET_FIGURES
-        }
+    def _plant(self, plant: Field) -> PlantClaim:
+        self._allow(plant, "site", "existing", *_PLANT_FIGURES)
+        if markets := plant.get("markets"):
+            markets.whole_number()
+        return PlantClaim(
+            plant["site"].text(), _flag(plant, "existing"), _nullable_figures(plant, _PLANT_FIGURES)
+        )
+
+    def _market(self, row: Field) -> MarketClaim:
+        self._allow(row, "market", "quantities", *_MARKET_NAMES, *_MARKET_FIGURES)
+        split = row.get("quantities")
+        return MarketClaim(
+            row["market"].text(),
+            _nullable_texts(row, _MARKET_NAMES),
+            _nullable_figures(row, _MARKET_FIGURES),
+            {name: quantity.number() for name, quantity in split.entries()} if split else None,
+        )
 
     def _allow(self, field: Field, *known: str) -> None:
         self.unknown |= {str(key): None for key in field.mapping() if key not in known}
@@ -118,12 +196,12 @@ def read_plays(mix: Field) -> Plays:
 
 def _root(source: Source) -> Field:
     if isinstance(source, str | PathLike):
-        return document.read(Path(source), "result", _CURE)
+        return document.read(Path(source), "result", _FIX)
     if not isinstance(source, Result | Mapping):
         fix = "pass what `solve` returned, a dict, or the path of a JSON file"
-        raise input_error(f"a value of type `{type(source).__name__}` is no result", fix)
+        raise input_error(f"a value of type `{type(source).__name__}` is not a result", fix)
     return Field(
-        source.to_dict() if isinstance(source, Result) else source, "", Origin("result", "result", _CURE)
+        source.to_dict() if isinstance(source, Result) else source, "", Origin("result", "result", _FIX)
     )
 
 
@@ -137,3 +215,27 @@ def _entries(parent: Field, key: str) -> list[tuple[str, Field]]:
 
 def _figures(parent: Field, names: tuple[str, ...]) -> dict[str, float]:
     return {name: field.number() for name in names if (field := parent.get(name))}
+
+
+def _nullable_figures(parent: Field, names: tuple[str, ...]) -> dict[str, float | None]:
+    stated = parent.mapping()
+    return {name: field.number() if (field := parent.get(name)) else None for name in names if name in stated}
+
+
+def _nullable_texts(parent: Field, names: tuple[str, ...]) -> dict[str, str | None]:
+    stated = parent.mapping()
+    return {name: field.text() if (field := parent.get(name)) else None for name in names if name in stated}
+
+
+def _flag(parent: Field, key: str) -> bool | None:
+    return field.flag() if (field := parent.get(key)) else None
+
+
+def _range(ends: Field) -> Range:
+    if len(numbers := ends.elements()) != 2:
+        raise ends.damaged("must be a list of two numbers, the least and the greatest")
+    return numbers[0].number(), numbers[1].number()
+
+
+def _pure_plays(profile: Field) -> dict[str, Plays]:
+    return {name: ((read_ids(sites), 1.0),) for name, sites in profile.entries()}

@@ -54,6 +54,8 @@ class Field:
         return [Field(value, f"{self.path}[{index}]", self.origin) for index, value in enumerate(self.value)]
 
     def number(self) -> float:
+        if type(self.value) is float and math.isfinite(self.value):
+            return self.value
         try:
             if (
                 isinstance(self.value, Real)

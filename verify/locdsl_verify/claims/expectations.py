@@ -5,31 +5,33 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+import numpy as np
+
 from locdsl.game.model import (
     Expectation,
     ExpectEquilibria,
     ExpectEquilibrium,
     ExpectValue,
-    Family,
     MixedProfile,
     as_mixed,
 )
 from locdsl.wording import counted
-from locdsl_verify.arithmetic.accounts import Position
-from locdsl_verify.arithmetic.profit import AGREEMENT, EPSILON, NEGLIGIBLE
-from locdsl_verify.claims.figures import profit_of
-from locdsl_verify.claims.results import FINEST_TOLERANCE
+from locdsl_verify.arithmetic.accounts import Accounts, Position
+from locdsl_verify.arithmetic.rounding import AGREEMENT, EPSILON, NEGLIGIBLE
+from locdsl_verify.arithmetic.trade import Trade
+from locdsl_verify.claims import figures, theory
+from locdsl_verify.claims.tolerances import FINEST_TOLERANCE
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.proofs.census import Census
 from locdsl_verify.proofs.methods import Examiner
 from locdsl_verify.report import Check, RefutedError, checked
 from locdsl_verify.wording import figure, profile_text
 
-_SURPLUS_COUNTED = 1000
+_EXTRA_EQUILIBRIA_COUNTED = 1000
 
 
 def checks(examiner: Examiner, solved: MixedProfile | None) -> Iterator[Check]:
-    """`solved` is the solver's answer, which can stand witness for the least social cost."""
+    """`solved` is the solver's answer, which gives an upper bound on the least social cost."""
     for expectation in examiner.accounts.game.expectations:
         claim = f"line {expectation.place.line}, expect {_text(examiner, expectation)}"
         match expectation:
@@ -53,20 +55,25 @@ def _text(examiner: Examiner, expectation: Expectation) -> str:
                 f"{'' if expectation.holds else 'not '}equilibrium {profile_text(game, expectation.profile)}"
             )
         case ExpectValue(firm=firm, profile=profile):
-            subject = "social_cost" if firm is None else f"profit({game.firms[firm].name})"
+            subject = expectation.measure if firm is None else f"profit({game.firms[firm].name})"
             equation = f"{subject} = {figure(expectation.value, 15)}"
-            return f"least {equation}" if profile is None else f"{equation} at {profile_text(game, profile)}"
+            if profile is None:
+                return f"least {equation}"
+            has_sites = any(each.facilities for each in game.firms)
+            return f"{equation} at {profile_text(game, profile)}" if has_sites else equation
 
 
 def _count(examiner: Examiner, expectation: ExpectEquilibria) -> str:
-    most = expectation.count + _SURPLUS_COUNTED
+    if not expectation.count and (theorem := theory.reason_for_existence(examiner.accounts)):
+        raise RefutedError(theorem)
+    most = expectation.count + _EXTRA_EQUILIBRIA_COUNTED
     found = sum(1 for _ in islice(Census(examiner.accounts).equilibria(examiner.tolerance), min(most, 2**62)))
     text = (
         f"the game has {'at least ' * (found == most)}{counted(found, 'pure equilibrium', 'pure equilibria')}"
     )
     if found != expectation.count:
         raise RefutedError(text)
-    return f"{text}, by going through every profile"
+    return f"{text}, by checking every profile"
 
 
 def _equilibrium(examiner: Examiner, expectation: ExpectEquilibrium) -> Check:
@@ -78,15 +85,17 @@ def _equilibrium(examiner: Examiner, expectation: ExpectEquilibrium) -> Check:
     for finding in findings:
         if finding.verdict == "undecided":
             return finding
-    detail = f"no firm gains over {figure(examiner.tolerance)} of its operating profit"
-    return replace(findings[0], verdict="verified" if expectation.holds else "refuted", detail=detail)
+    detail = f"no firm gains more than {figure(examiner.tolerance)} of its operating profit"
+    proof = next((finding for finding in findings if finding.method), findings[0])
+    return replace(proof, verdict="verified" if expectation.holds else "refuted", detail=detail)
 
 
 def _value(examiner: Examiner, expectation: ExpectValue, profile: MixedProfile) -> str:
+    trade = Trade(examiner.accounts, profile)
     if expectation.firm is None:
-        true, noise = examiner.accounts.social_cost(profile), 0.0
+        true, noise = figures.measure(trade, expectation.measure)
     else:
-        true, noise = profit_of(Position(examiner.accounts, expectation.firm, profile))
+        true, noise = trade.profit(expectation.firm)
     return _compared(expectation, true, f"it is {figure(true, 15)}", noise)
 
 
@@ -110,10 +119,14 @@ def _least_by_witness(examiner: Examiner, expectation: ExpectValue, solved: Mixe
     reached = accounts.social_cost(solved)
     if reached < expectation.value - within:
         raise RefutedError(f"the solver's answer has a social cost of only {figure(reached, 15)}")
-    if len(solved) > 1 or (accounts.curves.family != Family.INELASTIC).any():
-        raise UndecidedError("the game has too many profiles to go through")
+    if len(solved) > 1 or not theory.is_inelastic(accounts):
+        raise UndecidedError("the game has too many profiles to check them all")
 
-    position = Position(accounts, 0, solved)
+    examiner = replace(examiner, accounts=_with_low_caps(accounts, reached))
+    solved = _improved(examiner, solved)
+    reached, position = accounts.social_cost(solved), Position(examiner.accounts, 0, solved)
+    if reached < expectation.value - within:
+        raise RefutedError(f"some choice of sites has a social cost of only {figure(reached, 15)}")
     room = max(
         reached - (expectation.value - within) if reached <= expectation.value + within else 0, within / 2
     )
@@ -121,13 +134,34 @@ def _least_by_witness(examiner: Examiner, expectation: ExpectValue, solved: Mixe
     tolerance = max(tolerance, FINEST_TOLERANCE)
     if (finding := replace(examiner, tolerance=tolerance).examine(0, solved)).verdict != "verified":
         raise UndecidedError(f"the solver's answer was not proved to be the least: {finding.detail}")
-    lowest = reached - position.most_regret(tolerance)
+    lowest = examiner.accounts.social_cost(solved) - position.most_regret(tolerance)
     text = f"it is between {figure(lowest, 15)} and {figure(reached, 15)} ({finding.method})"
     if lowest > expectation.value + within:
         raise RefutedError(text)
     if lowest < expectation.value - within or reached > expectation.value + within:
-        raise UndecidedError(f"{text}: widen `within`")
+        raise UndecidedError(f"{text}: give a larger `within`")
     return text
+
+
+def _with_low_caps(accounts: Accounts, reached: float) -> Accounts:
+    """The game with each `max_price` cut to a level at which one market alone costs more than `reached`.
+
+    That raises no profile's social cost and leaves the least one as it is. A huge cap would make the profit
+    huge, and with it the error that the tolerance allows.
+    """
+    game = accounts.game
+    with np.errstate(all="ignore"):
+        caps = np.fmin(game.demand.max_price, 2 * reached / game.demand.alpha)
+    if reached == 0 or (caps == game.demand.max_price).all():
+        return accounts
+    return Accounts(replace(game, arrays={**game.arrays, "max_price": caps}), accounts.deadline)
+
+
+def _improved(examiner: Examiner, solved: MixedProfile) -> MixedProfile:
+    """Under a huge cap, sites that are not the best may be within the solver's tolerance."""
+    position = Position(examiner.accounts, 0, solved)
+    best = examiner.best_choice(position)
+    return position.profile_with(best) if best is not None and position.gain(best, -1) > 0 else solved
 
 
 def _within(expectation: ExpectValue, noise: float = 0.0) -> float:

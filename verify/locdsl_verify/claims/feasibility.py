@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from locdsl.errors import suggestion
-from locdsl.game.model import Firm, Game, Mix, MixedProfile, Sites
+from locdsl.game.model import Firm, Game, Mix, MixedProfile, Profile, Sites
 from locdsl.game.result import SiteIds
 from locdsl.wording import counted
 from locdsl_verify.arithmetic.choices import is_affordable, sizes
@@ -26,6 +26,11 @@ def feasible_profile(game: Game, plays: Mapping[str, Plays]) -> MixedProfile:
         if firm.facilities and firm.name not in plays:
             raise RefutedError(f"no sites are given for {firm.name}")
     return tuple(_mix(game, firm, plays.get(firm.name, (((), 1.0),))) for firm in game.firms)
+
+
+def as_pure(profile: MixedProfile) -> Profile | None:
+    """The same profile without probabilities, or None if some firm mixes."""
+    return tuple(mix[0][0] for mix in profile) if all(len(mix) == 1 for mix in profile) else None
 
 
 def feasible_sites(game: Game, firm: Firm, ids: SiteIds) -> Sites:
@@ -58,4 +63,5 @@ def _mix(game: Game, firm: Firm, plays: Plays) -> Mix:
     total = math.fsum(merged.values())
     if abs(total - 1) > _PROBABILITY_SLACK:
         raise RefutedError(f"the probabilities of {firm.name} sum to {figure(total)}")
-    return tuple(sorted(play for play in merged.items() if play[1]))
+    played = sorted(play for play in merged.items() if play[1])
+    return tuple(played) if len(played) > 1 else ((played[0][0], 1.0),)

@@ -1,4 +1,4 @@
-"""Checks a model from end to end: solves it, rechecks the answer, and checks its `expect` lines."""
+"""Checks a model from end to end: its answer and its `expect` lines, and then those of each scenario."""
 
 from dataclasses import replace
 
@@ -14,6 +14,20 @@ from locdsl_verify.solver import Solver
 
 
 def verify_model(accounts: Accounts, solver: Solver, request: Request) -> Report:
+    """Raises `InputError` if a scenario is not valid, before anything is solved."""
+    scenarios = {name: scenario.build() for name, scenario in accounts.game.scenarios.items()}
+    report = _verify_game(accounts, solver, request)
+    checks, notes = list(report.checks), list(report.notes)
+    for name in list(scenarios):
+        changed = Accounts(scenarios.pop(name), accounts.deadline)
+        found = _verify_game(changed, solver, replace(request, write_certificate=None))
+        checks += [replace(check, claim=f"scenario {name}: {check.claim}") for check in found.checks]
+    if accounts.game.scenarios and request.write_certificate:
+        notes.append("a certificate covers one game; to write that of a scenario, add `--scenario NAME`")
+    return replace(report, checks=tuple(checks), notes=tuple(notes))
+
+
+def _verify_game(accounts: Accounts, solver: Solver, request: Request) -> Report:
     game = accounts.game
     claim = Claim(solver.solve(game, tolerance=request.tolerance, time_limit=accounts.deadline.left))
     report = verify_result(accounts, claim, solver, request)

@@ -1,4 +1,8 @@
-"""Claims about all the profiles of a game: its pure equilibria, and its least social cost."""
+"""Claims about all the profiles of a small game: its pure equilibria, and its least social cost.
+
+The method is enumeration. A quick pass in floating point keeps every profile that could be an equilibrium,
+and each of those is then decided with bounds on the rounding error.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,16 +12,30 @@ from itertools import product
 
 import numpy as np
 
-from locdsl.game.model import Floats, Profile, Sites, as_mixed
+from locdsl.game.model import Floats, Game, Profile, Sites, as_mixed
 from locdsl_verify import limits
 from locdsl_verify.arithmetic.accounts import Accounts, Position, opening_cost
-from locdsl_verify.arithmetic.choices import batches, count_choices, every_choice
-from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.arithmetic.choices import batches, can_move, count_choices, every_choice
+from locdsl_verify.arithmetic.rounding import NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.proofs import enumeration
 
-# Far above the worst rounding error of a sum of profits, so that the screen drops no equilibrium.
-_DOUBT = 1e-10
+# Far above the worst rounding error of a sum of profits, so that the quick pass drops no equilibrium.
+_SUM_ERROR = 1e-10
+
+
+def size(game: Game) -> float:
+    """The number of steps that a census takes, or infinity if the game is past the limits."""
+    counts, markets = [count_choices(firm) for firm in game.firms], len(game.market_ids)
+    rival_profiles = math.prod(counts) // max(counts)
+    if (
+        max(counts) > limits.CENSUS_CHOICES
+        or rival_profiles > limits.CENSUS_RIVAL_PROFILES
+        or any(can_move(firm) and enumeration.obstacle(firm, markets) for firm in game.firms)
+    ):
+        return math.inf
+    steps = rival_profiles * enumeration.steps(game.firms[counts.index(max(counts))], markets)
+    return steps if steps <= limits.CENSUS_STEPS else math.inf
 
 
 class Census:
@@ -25,18 +43,13 @@ class Census:
 
     def __init__(self, accounts: Accounts) -> None:
         self._accounts, self._firms = accounts, accounts.game.firms
+        if size(accounts.game) == math.inf:
+            raise UndecidedError("the game has too many profiles to check them all")
         counts, markets = [count_choices(firm) for firm in self._firms], len(accounts.game.market_ids)
         self._largest = counts.index(max(counts))
-        rival_profiles = math.prod(counts) // max(counts)
-        if (
-            max(counts) > limits.CENSUS_CHOICES
-            or rival_profiles > limits.CENSUS_RIVAL_PROFILES
-            or rival_profiles * enumeration.steps(self._firms[self._largest], markets) > limits.CENSUS_STEPS
-            or any(enumeration.obstacle(firm, markets) for firm in self._firms)
-        ):
-            raise UndecidedError("the game has too many profiles to go through")
+        self._movers = [firm for firm, count in enumerate(counts) if count > 1]
         self._batches = [list(batches(firm, markets)) for firm in self._firms]
-        self._costs = [accounts.offers(index) for index in range(len(self._firms))]
+        self._costs = {firm: accounts.offers(firm) for firm in self._movers}
         self._opening = [self._opening_beyond(index, Fraction(0)) for index in range(len(self._firms))]
         self._starts = np.cumsum([0, *(len(batch.places) for batch in self._batches[self._largest])])
         self._choices = {other: every_choice(self._firms[other]) for other in accounts.others(self._largest)}
@@ -45,7 +58,7 @@ class Census:
         """Every pure equilibrium, and perhaps some profiles that miss by no more than rounding."""
 
         @lru_cache(maxsize=4096)
-        def content(firm: int, rivals: Profile) -> set[Sites]:
+        def best_responses(firm: int, rivals: Profile) -> set[Sites]:
             return {self._sites(firm, row) for row in self._unbeaten(firm, rivals, tolerance)}
 
         for rivals in product(*self._choices.values()):
@@ -53,21 +66,22 @@ class Census:
                 self._accounts.deadline.check()
                 profile = self._joined(rivals, row)
                 if all(
-                    profile[firm] in content(firm, profile[:firm] + profile[firm + 1 :])
-                    for firm in self._choices
+                    profile[firm] in best_responses(firm, profile[:firm] + profile[firm + 1 :])
+                    for firm in self._movers
+                    if firm != self._largest
                 ):
                     yield profile
 
     def is_equilibrium(self, profile: Profile, tolerance: float) -> bool:
-        positions = (Position(self._accounts, firm, as_mixed(profile)) for firm in range(len(profile)))
-        is_in_doubt = False
+        positions = (Position(self._accounts, firm, as_mixed(profile)) for firm in self._movers)
+        is_too_close = False
         for position in positions:
             if (suspect := enumeration.find_deviation(position, tolerance)) is not None:
                 if position.is_beaten_by(suspect, tolerance):
                     return False
-                is_in_doubt = True
-        if is_in_doubt:
-            raise UndecidedError("a profile's regret is within rounding of the tolerance")
+                is_too_close = True
+        if is_too_close:
+            raise UndecidedError("the regret at one profile is too close to the tolerance to decide")
         return True
 
     def equilibria(self, tolerance: float) -> Iterator[Profile]:
@@ -78,7 +92,10 @@ class Census:
 
     def _cheapest_beside(self, rivals: Profile) -> tuple[float, Profile]:
         accounts, firm = self._accounts, self._largest
-        start = accounts.lowest_cost([*self._choices, firm], (*rivals, ()))
+        if not self._movers:
+            return accounts.social_cost(as_mixed(self._joined(rivals, 0))), self._joined(rivals, 0)
+        mixes = zip([*self._choices, firm], as_mixed((*rivals, ())), strict=True)
+        start = accounts.lowest_costs(mixes, 1).costs[0]
         spending = []
         for batch in self._batches[firm]:
             accounts.deadline.check()
@@ -88,11 +105,14 @@ class Census:
         return accounts.social_cost(as_mixed(profile)), profile
 
     def _unbeaten(self, firm: int, rivals: Profile, tolerance: float) -> list[int]:
-        """The rows of the choices that the best response does not beat beyond doubt."""
+        """The rows of the choices that the best response does not clearly beat."""
         accounts = self._accounts
-        rival = accounts.lowest_cost(accounts.others(firm), rivals)
-        matrix = accounts.curves.profit(self._costs[firm], rival, 0)
-        secured = accounts.curves.profit(accounts.least_cost(firm, ()), rival, 0)
+        if not self._movers:
+            return [0]
+        drawn = accounts.rivals(firm, as_mixed((*rivals[:firm], (), *rivals[firm:]))).costs
+        costs = np.vstack([self._costs[firm], accounts.least_cost(firm, ())])
+        profits = accounts.curves.profit(costs, drawn, 1)
+        matrix, secured = profits[:-1], profits[-1]
         totals = []
         for batch in self._batches[firm]:
             accounts.deadline.check()
@@ -102,8 +122,13 @@ class Census:
             # Measured from a nearly best choice's, opening costs do not swamp tiny operating profits.
             nearly_best = self._sites(firm, int((operating - self._opening[firm]).argmax()))
             profit = operating - self._opening_beyond(firm, opening_cost(self._firms[firm], nearly_best))
-        best = profit.argmax()
-        allowed = (tolerance + _DOUBT) * np.maximum(operating, operating[profit == profit[best]].max())
+        best = int(profit.argmax())
+        places = np.searchsorted(self._firms[firm].allowed, self._sites(firm, best)).tolist()
+        overstated = (
+            operating[best] - accounts.curves.profit(costs[[*places, -1]].min(axis=0), drawn, -1).sum()
+        )
+        scale = np.maximum(operating, operating[profit == profit[best]].max())
+        allowed = (tolerance + _SUM_ERROR) * scale + overstated
         rows: list[int] = np.flatnonzero(profit[best] - profit <= allowed + NEGLIGIBLE).tolist()
         return rows
 

@@ -8,7 +8,7 @@ from locdsl.game.model import Firm, Floats, Sites
 from locdsl_verify import limits
 from locdsl_verify.arithmetic.accounts import Position
 from locdsl_verify.arithmetic.choices import batches, count_choices
-from locdsl_verify.arithmetic.profit import EPSILON, NEGLIGIBLE
+from locdsl_verify.arithmetic.rounding import EPSILON, NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
 
 _RUN = 128

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from locdsl.game.model import MixedProfile, Sites
+from locdsl.game.model import Firm, MixedProfile, Sites
 from locdsl.game.proof import Proof
 from locdsl.wording import counted
 from locdsl_verify import limits
 from locdsl_verify.arithmetic.accounts import Accounts, Position
-from locdsl_verify.arithmetic.choices import count_choices, is_feasible
-from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.arithmetic.choices import can_move, count_choices, is_feasible
+from locdsl_verify.arithmetic.rounding import NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.proofs import checker, enumeration
 from locdsl_verify.proofs.certificate import Certificate, Entry
@@ -19,7 +19,7 @@ from locdsl_verify.report import Check, Deviation
 from locdsl_verify.solver import Solver
 from locdsl_verify.wording import figure, ids, move_text
 
-Method = Literal["auto", "enumerate", "z3", "certificate"]
+ProofMethod = Literal["auto", "enumerate", "z3", "certificate"]
 
 # Machines differ in the last bits of distances, and so in those of a bound.
 _BOUND_AGREEMENT = 1e-11
@@ -31,19 +31,27 @@ class Proved(NamedTuple):
 
 @dataclass(frozen=True)
 class Examiner:
+    """Proves or refutes that a firm cannot gain, at one tolerance."""
+
     accounts: Accounts
     solver: Solver
-    method: Method
+    method: ProofMethod
     tolerance: float
     stored: Certificate | None = None
     """If given, its proofs are rechecked and no solver runs."""
     draft: Certificate | None = None
     """If given, it collects the proofs that are found."""
 
-    def examine(self, firm: int, profile: MixedProfile) -> Check:
-        """Check the claim that this firm's regret is within the tolerance."""
+    def examine(self, firm: int, profile: MixedProfile, *, needs_stored_proof: bool = True) -> Check:
+        """Check the claim that this firm's regret is within the tolerance.
+
+        Without `needs_stored_proof`, enumeration stands in for a proof that the stored certificate lacks.
+        """
         claim = f"{self.accounts.game.firms[firm].name} cannot gain"
-        for method in self._methods(firm):
+        if not can_move(self.accounts.game.firms[firm]):
+            return Check(claim, "verified", "it has only one choice of sites")
+        is_lacking = self.stored and not needs_stored_proof and (profile, firm) not in self.stored.entries
+        for method in ["enumerate"] if is_lacking else self._methods(firm):
             try:
                 position = Position(self.accounts, firm, profile)
                 finding = self._run(method, position)
@@ -57,19 +65,31 @@ class Examiner:
                 failure = Check(claim, "undecided", str(error), method)
         return failure
 
+    def best_choice(self, position: Position) -> Sites | None:
+        """A feasible choice that should be the firm's best, though that is not proved."""
+        if self._is_quick(position.firm):
+            return enumeration.find_deviation(position, 0.0)
+        game, engine, seconds = self.accounts.game, self.solver.engines[0], self.accounts.deadline.left
+        sites = self.solver.best_response(game, position.index, position.profile, engine, seconds)
+        self.accounts.deadline.check()
+        return sites if sites is not None and is_feasible(position.firm, sites) else None
+
     def _methods(self, index: int) -> list[str]:
         """In the order to try."""
         if self.method != "auto":
             return [self.method]
-        firm, markets = self.accounts.game.firms[index], len(self.accounts.game.market_ids)
-        if enumeration.obstacle(firm, markets):
+        firm = self.accounts.game.firms[index]
+        if enumeration.obstacle(firm, len(self.accounts.game.market_ids)):
             return ["certificate"]
-        if (
+        return ["enumerate"] if self._is_quick(firm) else ["certificate", "enumerate"]
+
+    def _is_quick(self, firm: Firm) -> bool:
+        markets = len(self.accounts.game.market_ids)
+        return (
             count_choices(firm) <= limits.QUICK_CHOICES
             and enumeration.steps(firm, markets) <= limits.QUICK_STEPS
-        ):
-            return ["enumerate"]
-        return ["certificate", "enumerate"]
+            and not enumeration.obstacle(firm, markets)
+        )
 
     def _run(self, method: str, position: Position) -> Proved | Sites:
         self.accounts.deadline.check()
@@ -133,7 +153,9 @@ class Examiner:
         game, name, gain = self.accounts.game, position.firm.name, float(position.gain(sites, 0))
         move = f"{name} gains {figure(gain, 6)} by {move_text(game, position.profile[position.index], sites)}"
         if not position.is_beaten_by(sites, self.tolerance):
-            raise UndecidedError(f"no proof was found, and no gain that clearly passes the tolerance: {move}")
+            raise UndecidedError(
+                f"no proof was found, and the largest gain found is too close to the tolerance: {move}"
+            )
         return Check(claim, "refuted", move, method, Deviation(name, tuple(ids(game, sites)), gain))
 
 

@@ -11,7 +11,7 @@ from locdsl.game.model import Sites
 from locdsl_verify import limits
 from locdsl_verify.arithmetic.accounts import Position, opening_cost
 from locdsl_verify.arithmetic.choices import is_affordable
-from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.arithmetic.rounding import NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
 from locdsl_verify.proofs.formulas import Formulas, Target
 

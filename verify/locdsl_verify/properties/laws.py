@@ -23,9 +23,9 @@ from locdsl.wording import counted
 from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.claims.agreement import agrees
 from locdsl_verify.claims.claim import Claim
 from locdsl_verify.claims.feasibility import feasible_profile
-from locdsl_verify.claims.figures import agrees
 from locdsl_verify.claims.results import Request, verify_result
 from locdsl_verify.limits import Deadline, UndecidedError
 from locdsl_verify.proofs.census import Census
@@ -129,7 +129,7 @@ def _prices_are_best(game: Game, solver: Solver, random: Random) -> None:
                 continue
             cost, rival = market["cost"], np.inf if market["rival_cost"] is None else market["rival_cost"]
             best = _numerical_profit(game, row, cost, rival)
-            own = curves.profit(np.array([cost]), np.array([rival]), 0, slice(row, row + 1))[0]
+            own = curves.profit(np.array([cost]), np.array([[rival]]), 0, slice(row, row + 1))[0]
             # A search over prices cannot resolve a margin more finely than the price itself.
             noise = 1e-6 * best + _ROUNDING * market["price"] * market["quantity"]
             for whose, profit in (
@@ -228,7 +228,7 @@ def _by_id(game: Game, profiles: Iterator[Profile]) -> set[tuple[tuple[str, ...]
 
 def _numerical_profit(game: Game, market: int, cost: float, rival: float) -> float:
     """The most that any price up to the rival's cost earns, by finer and finer grids over the margin."""
-    family, alpha, beta, max_price = (column[market] for column in game.demand)
+    family, alpha, beta, max_price, _ = (column[market] for column in game.demand)
     demand: Callable[[Floats], Floats] = {
         Family.INELASTIC: lambda price: np.full(price.shape, alpha),
         Family.LINEAR: lambda price: alpha - beta * price,

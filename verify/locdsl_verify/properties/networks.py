@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 
-from locdsl.game.model import Edge, Floats, Game
+from locdsl.game.model import Edge, Floats, Game, as_mixed
 from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.report import require
 from locdsl_verify.wording import figure
@@ -27,8 +27,7 @@ def nodes_suffice(game: Game, random: Random) -> str:
         for index, player in enumerate(game.firms):
             count = min(player.facilities - (index == firm), len(player.allowed))
             others.append(tuple(sorted(random.sample(player.allowed.tolist(), count))))
-        rivals = accounts.others(firm)
-        rival = accounts.lowest_cost(rivals, tuple(others[index] for index in rivals))
+        rival = accounts.rivals(firm, as_mixed(tuple(others))).costs
         ends = np.array([game.site_positions[edge.tail], game.site_positions[edge.head]])
         costs = np.vstack([_cost_inside(game, firm, edge, part), accounts.cost(firm, ends)])
         costs = np.minimum(costs, accounts.least_cost(firm, others[firm]))
