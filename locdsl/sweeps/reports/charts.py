@@ -23,7 +23,9 @@ def charts_against(table: SweepTable, axis: str) -> Iterator[Chart]:
     panels = {"Profit": [(firm, f"profit_{firm}", list(everything)) for firm in shown]}
     for title, column in (("Mean price", "mean_price"), ("Welfare", "welfare")):
         panels[title] = [(name, column, positions) for name, positions in _lines(table, axis).items()]
-    layout = {} if axis in table.numeric_inputs else {"type": "category"}
+    layout: Json = (
+        {} if axis in table.numeric_inputs else {"xaxis": {"type": "category"}, "scattermode": "group"}
+    )
     for title, series in panels.items():
         traces = [
             trace
@@ -32,9 +34,7 @@ def charts_against(table: SweepTable, axis: str) -> Iterator[Chart]:
         ]
         if traces:
             has_legend = any(name for name, _, _ in series)
-            yield Chart(
-                chart(traces, axis, title, xaxis=layout, showlegend=has_legend, scattermode="group"), _HEIGHT
-            )
+            yield Chart(chart(traces, axis, title, showlegend=has_legend, **layout), _HEIGHT)
 
 
 def persistence_chart(table: SweepTable, uses: Sequence[SiteUse]) -> Chart:
