@@ -1,26 +1,32 @@
-"""What a prover hands to the certificate checker. None of it is trusted."""
+"""What a prover hands to the certificate checker. None of it is trusted.
 
+docs/certificate.md gives the bound and the rules in full.
+"""
+
+from collections.abc import Callable, Set
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple, Protocol
 
-from locdsl.game.model import Floats, Game, MixedProfile, Sites
+from locdsl.game.model import Floats, Game, MixedProfile, Profile, Sites
+
+MarketSets = tuple[tuple[int, Sites], ...]
+"""Pairs of a market and some of the firm's allowed sites."""
+
+
+class Cut(NamedTuple):
+    """A {0, 1/2} Chvátal-Gomory inequality on `sets`, with its multiplier."""
+
+    weight: float
+    sets: MarketSets
 
 
 class Multipliers(NamedTuple):
-    """A price on each market and one on the budget, all at least 0, in the game's own units.
-
-    With P[k, j] the firm's expected profit in market k from site j, and E[k] that from its existing sites:
-
-        level[k] = max(markets[k], E[k])
-        worth[j] = sum over k of max(P[k, j] - level[k], 0) - (1 + budget) * opening[j]
-        bound    = sum(level) + budget * spending_limit + the worth of the sites fixed open
-                   + the largest worths of free sites, as many as may still open
-
-    Under `at most`, only positive worths count, and no more of them than the budget could pay for.
-    """
+    """Lagrange multipliers on the markets, the budget and some cuts: at least 0, in the game's own units."""
 
     markets: Floats
     budget: float = 0.0
+    cuts: tuple[Cut, ...] = ()
 
 
 class Split(NamedTuple):
@@ -30,17 +36,54 @@ class Split(NamedTuple):
 
 
 class Leaf(NamedTuple):
-    """Closed by the multipliers at this position; with None, because no feasible choice is left."""
+    """A leaf closed by the multipliers at this position; with None, because no feasible choice is left."""
 
     multipliers: int | None
 
 
+class Move(NamedTuple):
+    """A leaf at all of whose choices `firm` gains by moving to `sites`."""
+
+    firm: int
+    sites: Sites
+
+
+class Reason(StrEnum):
+    """A leaf that the checker closes with no further data."""
+
+    LISTED = "listed"
+    """Its one choice gives an equilibrium that the result lists."""
+    HARMLESS = "harmless"
+    """None of its choices leaves the leader less than the result says."""
+
+
+Ending = Leaf | Move | Reason
+Step = Split | Ending
+
+
 @dataclass(frozen=True)
 class Proof:
-    """A tree in preorder. Leaves share multipliers: one bound often rules out hundreds of sites."""
+    """A tree over one firm's choices, in preorder. Leaves share multipliers, often by the hundred."""
 
     multipliers: tuple[Multipliers, ...]
-    tree: tuple[Split | Leaf, ...]
+    tree: tuple[Step, ...]
+
+
+class CaseProof(NamedTuple):
+    """That one profile of the other firms gives no unlisted equilibrium, whatever the last firm chooses."""
+
+    profile: Profile
+    """The other firms' sites, and a best response of the last firm."""
+    proof: Proof
+
+
+class TieProof(NamedTuple):
+    """That no response within the tolerance of the follower's `best` is worse for the leader."""
+
+    best: Sites
+    weight: float
+    """The multiplier on the harm to the leader."""
+    proof: Proof
 
 
 class Prover(Protocol):
@@ -48,3 +91,22 @@ class Prover(Protocol):
         self, game: Game, firm: int, profile: MixedProfile, tolerance: float, time_limit: float | None
     ) -> Proof | Sites | None:
         """A proof that the firm cannot gain, or a better choice, or None if time ran out."""
+
+
+class CaseProving(Protocol):
+    def prove(self, profile: Profile, firm: int, listed: Set[Profile]) -> CaseProof | Profile | None:
+        """A proof for the others' sites in `profile`, or an unlisted equilibrium, or None if time ran out."""
+
+
+class TieProving(Protocol):
+    def respond(self, commitment: Sites, is_pessimistic: bool) -> Sites | None:
+        """A best response of the follower, on request the worst for the leader. None if time ran out."""
+
+    def prove(self, profile: Profile) -> TieProof | Sites | None:
+        """A proof, or a tied response that is worse for the leader, or None if time ran out."""
+
+
+CaseProvers = Callable[[Game, float, float | None], CaseProving]
+"""Takes the game, the tolerance and a time limit for all of its proofs."""
+TieProvers = Callable[[Game, float, float | None], TieProving]
+"""Takes a game with a leader and a follower, the tolerance and a time limit for all of its work."""

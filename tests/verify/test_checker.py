@@ -7,9 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locdsl
-from locdsl.game.proof import Leaf, Multipliers, Proof, Split
+from locdsl.game.proof import Cut, Leaf, Multipliers, Proof, Split
 from locdsl_verify.arithmetic.choices import every_choice
+from locdsl_verify.proofs.bounds import ONE, Bounds
 from locdsl_verify.proofs.checker import FlawError, check
+from locdsl_verify.proofs.tree import branches
 from locdsl_verify.properties import generators
 from tests.verify.games import position, ventures
 
@@ -131,13 +133,50 @@ def test_no_proof_at_all_passes_for_a_firm_that_can_gain(text, random):
         best = max(choices[0], key=lambda sites: firm.gain(sites, -1))
         scale = firm.matrix().max(axis=0, initial=0)
         rate = random.choice([0, random.random()]) * (firm.firm.spending_limit < np.inf)
+        allowed = firm.firm.allowed.tolist()
+        sets = tuple(
+            (random.randrange(len(scale)), tuple(site for site in allowed if random.random() < 0.5))
+            for _ in range(random.randrange(6))
+        )
+        cuts = (Cut(random.random() * scale.max(), sets),) * random.randrange(3)
         vectors = [
-            Multipliers(scale * [random.choice([0, 0, 1, random.random()]) for _ in scale], rate),
+            Multipliers(scale * [random.choice([0, 0, 1, random.random()]) for _ in scale], rate, cuts),
             Multipliers(0 * scale),
         ]
+        proof = Proof(tuple(vectors), tuple(any_tree(random, allowed, 2)))
+        bounds = Bounds(firm, proof)
+        highest = max(map(bounds.at, branches(firm.firm, proof.tree)))
+        assert Fraction(highest, ONE) >= firm.gain(best, -1) + firm.least_profit
         with suppress(FlawError):
-            bound = check(
-                firm, Proof(tuple(vectors), tuple(any_tree(random, list(firm.firm.allowed), 2))), 1e-9
-            )
+            bound = check(firm, proof, 1e-9)
             assert not firm.is_beaten_by(best, 1e-9)
             assert bound >= firm.gain(best, -1) + firm.least_profit - Fraction(1e-300)
+
+
+def triangle():
+    """Each site earns 1 in two of three markets, and costs 0.9. Half of each would earn 1.65."""
+    text = """
+        markets { id, x
+          a, 0
+          b, 1
+          c, 2 }
+        distance euclidean(x)
+        demand inelastic(alpha = 1, max_price = 1)
+        firm A {
+          facilities at most 3  opening 0.9
+          transport if(market.x - site.x == 2 or market.x - site.x == -1, inf, 0)
+        }
+    """
+    return position(locdsl.loads(text), 0, (0, 1))
+
+
+def test_a_cut_closes_the_gap_of_an_odd_cycle():
+    # Two sites earn 3 - 1.8 = 1.2, which no multipliers without a cut can prove.
+    sets = ((0, (0, 2)), (1, (0, 1)), (2, (1, 2)))
+    with_cut = Multipliers(np.full(3, 0.1), 0.0, (Cut(0.9, sets),))
+    assert float(check(triangle(), Proof((with_cut,), (Leaf(0),)), 1e-9)) == pytest.approx(1.2)
+    with pytest.raises(FlawError, match=r"gain of 0\.45"):
+        check(triangle(), Proof((Multipliers(np.full(3, 0.55)),), (Leaf(0),)), 1e-9)
+    for cut, message in [(Cut(-1.0, sets), "negative"), (Cut(1.0, ((3, (0,)),)), "does not exist")]:
+        with pytest.raises(FlawError, match=message):
+            check(triangle(), Proof((with_cut._replace(cuts=(cut,)),), (Leaf(0),)), 1e-9)

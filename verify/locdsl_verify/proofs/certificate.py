@@ -1,25 +1,36 @@
-"""The certificate file. docs/certificate.md describes it."""
+"""The certificate file. docs/certificate.md describes it.
+
+The file is one JSON document. Its `cases` can run to gigabytes, so they come last, one on each line, and are
+written and read one at a time.
+"""
 
 import json
+import pickle
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
-import numpy as np
-
+from locdsl.errors import Place, input_error
 from locdsl.files import whole_file
-from locdsl.game.model import Floats, Game, Indices, MixedProfile
-from locdsl.game.proof import Leaf, Multipliers, Proof, Split
+from locdsl.game.model import Game, MixedProfile, Profile
+from locdsl.game.proof import CaseProof, Proof, TieProof
 from locdsl_verify.claims import document
 from locdsl_verify.claims.claim import read_plays
-from locdsl_verify.claims.document import Field
+from locdsl_verify.claims.document import Field, Origin
 from locdsl_verify.claims.feasibility import feasible_profile
+from locdsl_verify.proofs.encoding import Decoder, encode_profile, encode_proof
 from locdsl_verify.report import RefutedError
 from locdsl_verify.wording import ids
 
-FORMAT = 1
+FORMAT = 2
 
-_CURE = "delete it, and run the same command to write it again"
+_FIX = "delete it, and run the same command to write it again"
+_CASES_START, _CASES_END = ' "cases": [', " ]}"
 
 
 class Entry(NamedTuple):
@@ -27,98 +38,150 @@ class Entry(NamedTuple):
     bound: float
 
 
+class Cases(NamedTuple):
+    """The proof that a list of pure equilibria is complete: a tree over `firm`'s choices for each case."""
+
+    firm: int
+    tolerance: float
+    proofs: Callable[[], Iterator[CaseProof]]
+
+
 @dataclass
 class Certificate:
     tolerance: float
     entries: dict[tuple[MixedProfile, int], Entry] = field(default_factory=dict)
     """By profile and firm."""
+    ties: dict[Profile, TieProof] = field(default_factory=dict)
+    cases: Cases | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.entries or self.ties or self.cases)
+
+
+class Spool:
+    """Holds cases in a temporary file, until it is known whether the certificate is to be written."""
+
+    def __init__(self) -> None:
+        self._file, self._count = tempfile.TemporaryFile(), 0  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def append(self, case: CaseProof) -> None:
+        try:
+            pickle.dump(case, self._file)
+        except OSError as error:
+            cause = f"cannot write the certificate's temporary file: {error.strerror}"
+            raise input_error(cause, "free some space, or set TMPDIR", Place(tempfile.gettempdir())) from None
+        self._count += 1
+
+    def read(self) -> Iterator[CaseProof]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._count))
 
 
 def write(certificate: Certificate, game: Game, path: Path) -> None:
+    """Write the file whole or not at all, in the oldest format that can hold it."""
+    proofs = [_entry_document(game, *key, entry) for key, entry in certificate.entries.items()]
+    ties = [
+        {"profile": encode_profile(game, profile), "best": ids(game, best), "weight": weight}
+        | encode_proof(game, proof)
+        for profile, (best, weight, proof) in certificate.ties.items()
+    ]
+    cases = certificate.cases
     head = {
-        "format": FORMAT,
+        "format": FORMAT if cases or ties or any("cuts" in proof for proof in proofs) else 1,
         "model": game.name,
         "fingerprint": game.fingerprint,
         "tolerance": certificate.tolerance,
         "markets": game.market_ids,
     }
-    proofs = [_proof_document(game, *key, entry) for key, entry in certificate.entries.items()]
-    lines = [f" {_json(key)}: {_json(value)}," for key, value in head.items()]
-    lines += [' "proofs": [', ",\n".join(f"  {_json(proof)}" for proof in proofs), " ]"]
-    with whole_file(path) as draft:
-        draft.write_text("\n".join(["{", *lines, "}\n"]), encoding="utf-8")
+    if cases:
+        head["completeness"] = {"firm": game.firms[cases.firm].name, "tolerance": cases.tolerance}
+    lists: dict[str, Iterable[dict[str, Any]]] = {"proofs": proofs, **({"ties": ties} if ties else {})}
+    if cases:
+        lists["cases"] = (
+            {"profile": encode_profile(game, profile)} | encode_proof(game, proof)
+            for profile, proof in cases.proofs()
+        )
+    with whole_file(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.write("{\n" + "".join(f" {_json(key)}: {_json(value)},\n" for key, value in head.items()))
+        for number, (key, items) in enumerate(lists.items(), 1):
+            _write_list(file, key, items)
+            file.write(" ],\n" if number < len(lists) else f"{_CASES_END}\n")
 
 
 def read(path: Path, game: Game) -> Certificate:
-    """Raises `InputError` for a damaged file, and `RefutedError` for one that is not about this game."""
-    root = document.read(path, "certificate", _CURE)
+    """Raises `InputError` for a damaged file, and `RefutedError` for one that is not about this game.
+
+    The cases are read only as they are used, and can raise the same errors then.
+    """
+    root, first_case = _read_head(path) or (document.read(path, "certificate", _FIX), None)
     root.require_format(FORMAT)
     if "status" in root.mapping():
         raise root.damaged("is a result", "give it to `--result`, and name another file for the certificate")
     proofs, certificate = root["proofs"].elements(), Certificate(root["tolerance"].number())
     if root["fingerprint"].text() != game.fingerprint:
         raise RefutedError("it is that of another game: the fingerprints differ")
-    columns = {market.text(): column for column, market in enumerate(root["markets"].elements())}
-    if len(root["markets"].value) != len(game.market_ids) or columns.keys() != set(game.market_ids):
-        raise RefutedError("its markets are not those of the game")
-    order = np.array([columns[market] for market in game.market_ids], dtype=np.intp)
-
-    firms = {firm.name: index for index, firm in enumerate(game.firms)}
+    decoder = Decoder(game, root["markets"])
     for item in proofs:
-        profile = feasible_profile(game, {name: read_plays(mix) for name, mix in item["profile"].entries()})
-        if (name := item["firm"].text()) not in firms:
-            raise RefutedError(f"the game has no firm `{name}`")
-        vectors = tuple(_vector(vector, order) for vector in item["multipliers"].elements())
-        tree = tuple(_step(step, game) for step in item["tree"].elements())
-        certificate.entries[profile, firms[name]] = Entry(Proof(vectors, tree), item["bound"].number())
+        mixes = feasible_profile(game, {name: read_plays(mix) for name, mix in item["profile"].entries()})
+        certificate.entries[mixes, decoder.firm(item["firm"])] = Entry(
+            decoder.proof(item), item["bound"].number()
+        )
+    for item in ties.elements() if (ties := root.get("ties")) else ():
+        proof = TieProof(decoder.sites(item["best"]), item["weight"].number(), decoder.proof(item))
+        certificate.ties[decoder.profile(item["profile"])] = proof
+
+    def cases() -> Iterator[CaseProof]:
+        items = root["cases"].elements() if first_case is None else _read_cases(path, first_case, root.origin)
+        return (CaseProof(decoder.profile(item["profile"]), decoder.proof(item)) for item in items)
+
+    if claim := root.get("completeness"):
+        certificate.cases = Cases(decoder.firm(claim["firm"]), claim["tolerance"].number(), cases)
     return certificate
 
 
-def _proof_document(game: Game, profile: MixedProfile, firm: int, entry: Entry) -> dict[str, Any]:
-    return {
-        "firm": game.firms[firm].name,
-        "profile": {
-            player.name: [{"sites": ids(game, sites), "probability": chance} for sites, chance in mix]
-            for player, mix in zip(game.firms, profile, strict=True)
-        },
-        "bound": entry.bound,
-        "multipliers": [
-            {"markets": vector.markets.tolist(), "budget": vector.budget}
-            for vector in entry.proof.multipliers
-        ],
-        "tree": [
-            {"split": game.site_ids[step.site]} if isinstance(step, Split) else {"leaf": step.multipliers}
-            for step in entry.proof.tree
-        ],
+def _entry_document(game: Game, profile: MixedProfile, firm: int, entry: Entry) -> dict[str, Any]:
+    mixes = {
+        player.name: [{"sites": ids(game, sites), "probability": probability} for sites, probability in mix]
+        for player, mix in zip(game.firms, profile, strict=True)
     }
+    about = {"firm": game.firms[firm].name, "profile": mixes, "bound": entry.bound}
+    return about | encode_proof(game, entry.proof)
+
+
+def _write_list(file: TextIO, key: str, items: Iterable[dict[str, Any]]) -> None:
+    file.write(f" {_json(key)}: [")
+    for number, item in enumerate(items):
+        file.write(f"{',' * bool(number)}\n  {_json(item)}")
+    file.write("\n")
 
 
 def _json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
 
 
-def _vector(vector: Field, order: Indices) -> Multipliers:
-    values = _numbers(vector["markets"])
-    if len(values) != len(order):
-        raise vector["markets"].damaged(f"has {len(values):,} numbers for {len(order):,} markets")
-    return Multipliers(values[order], vector["budget"].number())
+def _read_head(path: Path) -> tuple[Field, int] | None:
+    """All that comes before the cases, and its number of lines. None unless the layout is that of `write`."""
+    with suppress(OSError, ValueError, RecursionError), path.open(encoding="utf-8") as file:
+        lines = []
+        for line in file:
+            lines.append(line)
+            if line.rstrip() == _CASES_START and next(file, "").startswith('  {"'):
+                head = json.loads("".join(lines) + _CASES_END)
+                return Field(head, "", Origin(str(path), "certificate", _FIX)), len(lines)
+    return None
 
 
-def _numbers(numbers: Field) -> Floats:
-    # A file can hold millions, so only an odd list is read one by one.
-    if isinstance(numbers.value, list) and set(map(type, numbers.value)) == {float}:
-        values = np.array(numbers.value)
-        if np.isfinite(values).all():
-            return values
-    return np.array([number.number() for number in numbers.elements()])
-
-
-def _step(step: Field, game: Game) -> Split | Leaf:
-    keys = list(step.mapping())
-    if keys == ["leaf"]:
-        return Leaf(vector.whole_number() if (vector := step.get("leaf")) else None)
-    if keys != ["split"]:
-        raise step.damaged("must have either `split` or `leaf`")
-    if (site := step["split"].text()) not in game.site_positions:
-        raise RefutedError(f"the game has no site `{site}`")
-    return Split(game.site_positions[site])
+def _read_cases(path: Path, skipped: int, origin: Origin) -> Iterator[Field]:
+    with path.open("rb") as file:
+        for number, line in enumerate(islice(file, skipped, None)):
+            if line.rstrip() == _CASES_END.encode():
+                return
+            try:
+                value = json.loads(line.rstrip().removesuffix(b","))
+            except (ValueError, RecursionError):
+                cause = "a case in the certificate is cut short, or is not valid JSON"
+                raise input_error(cause, _FIX, Place(str(path), skipped + number + 1)) from None
+            yield Field(value, f"cases[{number}]", origin)
+    raise input_error("the certificate is cut short", _FIX, Place(str(path)))
