@@ -59,13 +59,6 @@ class Model:
         return numeric_params(self._outline.params)
 
     @property
-    def firm_names(self) -> tuple[str, ...]:
-        """With `firms from candidates`, these are the firms under the declared params."""
-        if self._outline.firm_group:
-            return tuple(firm.name for firm in self.build().firms)
-        return tuple(self._outline.firms)
-
-    @property
     def scenario_names(self) -> tuple[str, ...]:
         return tuple(self._outline.scenarios)
 

@@ -38,7 +38,7 @@ def test_what_a_model_knows_before_it_is_built(path):
     model = Model.read(path)
     assert model.params == ("m", "n", "f", "t", "name", "copy")
     assert model.numeric_params == {"m", "n", "f", "t"}
-    assert model.firm_names == ("A",)
+    assert model.scenario_names == ()
     assert model.files == (path, path.with_name("towns.csv"))
     assert model.build().name == "study"
 
