@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from difflib import get_close_matches
+from typing import NamedTuple
 
-from locdsl.errors import InputError, Place, input_error, suggestion
-from locdsl.wording import code, listed
+from locdsl.errors import suggestion
+from locdsl.wording import code
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?|inf)")
 _LEADING_ZEROS = re.compile(r"(?<![^/])0+(?=[0-9])")
 _TRAILING_ZEROS = re.compile(r"(\.[0-9]*[1-9])0+$|\.0+$")
+# R writes 100000 as 1e+05.
+_SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+[0-9]{1,2}")
 _MOST_TO_SEARCH = 20_000
 
 
@@ -23,9 +27,31 @@ def as_typed(value: float | str) -> str:
     return value if isinstance(value, str) else repr(value + 0.0).removesuffix(".0")
 
 
+class Respelling(NamedTuple):
+    """Two ids that are probably one."""
+
+    own: str
+    other: str
+
+    @property
+    def how(self) -> str:
+        own, other = ("".join(text.split()) for text in self)
+        if own == other:
+            return "spacing"
+        if own.casefold() == other.casefold():
+            return "letter case"
+        if _SCIENTIFIC.fullmatch(own) or _SCIENTIFIC.fullmatch(other):
+            return "scientific notation"
+        return "trailing zeros" if own.rstrip("0.") == other.rstrip("0.") else "leading zeros"
+
+
 def loosely(text: str) -> str:
-    """What is left of an id without its letter case, and the zeros that a spreadsheet drops or adds."""
-    return _TRAILING_ZEROS.sub(r"\1", _LEADING_ZEROS.sub("", text)).casefold()
+    """What is left of an id without its letter case, its spaces, and the zeros that programs drop or add."""
+    if text.isdigit() and text[0] != "0":
+        return text
+    if _SCIENTIFIC.fullmatch(text):
+        text = f"{Decimal(text):f}"
+    return "".join(_TRAILING_ZEROS.sub(r"\1", _LEADING_ZEROS.sub("", text)).casefold().split())
 
 
 def near_miss(text: str, known: Collection[str]) -> str | None:
@@ -44,21 +70,8 @@ def id_suggestion(text: str, ids: Collection[str]) -> str:
     return suggestion(text, list(ids)[:_MOST_TO_SEARCH])
 
 
-def respelt_ids(
-    noun: str, missing: Iterable[str], strangers: Iterable[str], table: str, place: Place
-) -> InputError | None:
-    """The error if ids that `table` lacks are there after all, in another spelling."""
-    loose = {loosely(other): other for other in strangers}
-    pairs = [(own, loose[loosely(own)]) for own in missing if loosely(own) in loose]
-    if not pairs:
-        return None
-    own, other = pairs[0]
-    if own.casefold() == other.casefold():
-        how, fix = "letter case", "spell the ids alike in both tables"
-    else:
-        how = "trailing zeros" if own.rstrip("0.") == other.rstrip("0.") else "leading zeros"
-        fix = "ids are text, so write them alike in both; in a spreadsheet, format the column as text"
-    examples = listed((f"{code(other)} for {code(own)}" for own, other in pairs), limit=3)
-    return input_error(
-        f"the ids of the {table} differ from those of the {noun}s by {how}: {examples}", fix, place
-    )
+def respellings(ids: Iterable[str], others: Iterable[str]) -> list[Respelling]:
+    """The ids that are among the `others` in another spelling."""
+    loose = {loosely(other): other for other in others}
+    pairs = ((own, loose.get(loosely(own), own)) for own in dict.fromkeys(ids) if loose)
+    return [Respelling(own, other) for own, other in pairs if own != other]

@@ -2,17 +2,20 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
+from locdsl.errors import Diagnostic
 from locdsl.game.model import Family, Floats, Game
-from locdsl.report.answer import provenance
 from locdsl.report.blocks import Block, Figures, Heading, Items, table
+from locdsl.report.data_summary import data_blocks, data_document
 from locdsl.report.names import Names
+from locdsl.report.provenance import game_title, params_line, provenance
 from locdsl.report.text import MISSING, number
 from locdsl.wording import counted
 
 
-def understood_document(game: Game) -> dict[str, Any]:
+def understood_document(game: Game, more_notes: Iterable[Diagnostic] = ()) -> dict[str, Any]:
     firms = {}
     for position, firm in enumerate(game.firms):
         budget = float(game.arrays["budget"][position])
@@ -35,9 +38,13 @@ def understood_document(game: Game) -> dict[str, Any]:
         "sites": len(game.site_ids),
         "distance": game.metric,
         "demand": dict(Counter(Family(code).name.lower() for code in game.demand.family.tolist())),
+        **data_document(game),
+        "competition": game.competition.value,
+        "leader": None if game.leader is None else game.firms[game.leader].name,
+        "scenarios": list(game.scenarios),
         "firms": firms,
         "expectations": len(game.expectations),
-        "notes": [note.to_dict() for note in game.notes],
+        "notes": [note.to_dict() for note in (*game.notes, *more_notes)],
     }
 
 
@@ -48,9 +55,13 @@ def understood_blocks(game: Game) -> list[Block]:
     facts = [
         f"{counted(document['markets'], 'market')}: {_first_few(list(names.market.values()))}",
         f"{counted(document['sites'], 'site')}: {_first_few(list(names.site.values()))}",
-        f"Distance: {document['distance']}",
         f"Demand: {', '.join(families)}",
+        f"Competition: on {document['competition']}",
     ]
+    if document["leader"] is not None:
+        facts.append(f"Leader: {document['leader']}, which chooses its sites first")
+    if game.scenarios:
+        facts.append(f"Scenarios: {', '.join(game.scenarios)}")
     if game.params:
         facts.append(f"Params: {params_line(game)}")
     for name, firm in firms.items():
@@ -73,14 +84,8 @@ def understood_blocks(game: Game) -> list[Block]:
     if any(firm["budget"] is not None for firm in rows):
         columns["Budget"] = Figures(number(firm["budget"]) for firm in rows)
     columns["Transport"] = [firm["transport"] for firm in rows]
-    return [Heading(f"No errors in {game.name}"), Items(facts), table(columns)]
-
-
-def params_line(game: Game) -> str:
-    return ", ".join(
-        f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:.15g}"
-        for name, value in game.params.items()
-    )
+    heading = Heading(f"No errors in {game_title(game)}")
+    return [heading, *data_blocks(game, document), Items(facts), table(columns)]
 
 
 def _extremes(values: Floats) -> list[float] | None:

@@ -2,8 +2,10 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime, time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,41 @@ from numpy.typing import NDArray
 Cells = NDArray[Any]
 TEXT = np.dtypes.StringDType()
 
+Row = tuple[int, Sequence[Any]]
+"""A row's number in the file, and its cells."""
+
+# What Excel and LibreOffice show for a formula that failed, in English and in other common languages.
+_ERRORS = """#N/A #REF! #DIV/0! #VALUE! #NAME? #NUM! #NULL! #SPILL! #CALC! #ERROR! #FIELD! #GETTING_DATA
+    #NV #BEZUG! #WERT! #ZAHL! #N/D #¡REF! #¡DIV/0! #¡VALOR! #¿NOMBRE? #¡NUM! #VALOR! #NOME? #NÚM!
+    #VALEUR! #NOM? #NOMBRE! #RIF! #VALORE! #N/B #VERW! #WAARDE! #NAAM? #DEEL/0!"""
+ERROR_VALUES = frozenset([*_ERRORS.split(), *(f"Err:{number}" for number in range(501, 541))])
+
+NO_VALUE = frozenset(["na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "–", ".", "..", ":"])
+"""What programs and statistics offices write in place of a missing number, in lower case."""
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
+
+
+class Merge(NamedTuple):
+    """A range of merged cells, with both ends included. Rows are numbered from 1, and columns from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """A cell that is an error if it is used, with the reason. With `is_text`, it may be used as text."""
+
+    text: str
+    cause: str
+    fix: str
+    is_text: bool = False
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def tidy(text: str) -> str:
@@ -30,6 +66,10 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, datetime) and cell.time() == time():
         return str(cell.date())
     return "" if cell is None else tidy(str(cell))
+
+
+def is_blank(cells: Sequence[object]) -> bool:
+    return not any(map(cell_text, cells))
 
 
 def as_text(cells: Cells) -> list[str]:

@@ -57,7 +57,9 @@ def _encoding(file: File, declared: str | None, fix: str) -> str:
     if _first_invalid(content, "utf-8") is None:
         return "utf-8"
     if odd := _NOT_WESTERN.search(content):
-        raise _undecodable(file, odd.start(), "the text is neither all UTF-8 nor all Windows-1252", fix)
+        raise _undecodable(
+            file, odd.start(), "the encoding of the text is neither UTF-8 nor Windows-1252", fix
+        )
     return "cp1252"
 
 

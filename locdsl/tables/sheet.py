@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from locdsl.errors import Diagnostic
 from locdsl.tables import numerals
 from locdsl.tables.cells import Cells, written_text
+from locdsl.tables.checks import Allowed
 
 SAMPLE = 200
 
@@ -29,13 +30,7 @@ class Sheet:
     # The number of cells in each row that does not line up with the header, by its row in the file.
     ragged: Mapping[int, int] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
-
-    @cached_property
-    def positions(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for position, column in enumerate(self.columns):
-            found.setdefault(column, []).append(position)
-        return found
+    allowed: Allowed = frozenset()
 
     @cached_property
     def marks_shown(self) -> set[str]:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from locdsl.errors import InputError, Place, input_error, suggestion
+from locdsl.tables.checks import Allowed
 
 MAX_FILE_BYTES = 200_000_000
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 50_000
+
+SIDE_FILES = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".dbf": (".cpg",)}
+"""The extensions of the files that belong with a file of the same name."""
 
 
 @dataclass(frozen=True)
@@ -22,14 +28,23 @@ class ReadOptions:
     separator: str | None = None
     decimal: str | None = None
     header: int | None = None
+    header_end: int | None = None
+    """The last row of a header that has several."""
+    columns: tuple[str, ...] | None = None
+    layer: str | None = None
+    crs: str | None = None
+    file: str | None = None
+    """The file to read inside a zip archive."""
+    allowed: Allowed = frozenset()
 
 
 @dataclass(frozen=True)
 class File:
-    """A file's bytes, and the name that messages give it."""
+    """A file's bytes, and the name that messages give it. A shapefile carries its other parts."""
 
     name: str
     content: bytes
+    side_files: tuple[File, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +56,23 @@ class Frame:
 
 
 def read_file(path: Path, place: Place | None = None) -> File:
-    """`place` is where the path was written, if in a model."""
+    """The file with its side files. `place` is where the path was written, if in a model."""
+    content = _content(path, place)
+    sides = tuple(File(str(side), _content(side, place)) for side in _side_paths(path))
+    if sum(len(side.content) for side in sides) + len(content) > MAX_FILE_BYTES:
+        raise too_large(
+            f"`{path}` and its side files are over the limit of {MAX_FILE_BYTES // 10**6} MB", place
+        )
+    return File(str(path), content, sides)
+
+
+def _side_paths(path: Path) -> Iterator[Path]:
+    for suffix in SIDE_FILES.get(path.suffix.lower(), ()):
+        spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
+        yield from [side for side in spellings if side.is_file()][:1]
+
+
+def _content(path: Path, place: Place | None) -> bytes:
     try:
         if path.is_dir():
             raise input_error(f"`{path}` is a folder", "name a file inside it", place)
@@ -51,7 +82,7 @@ def read_file(path: Path, place: Place | None = None) -> File:
                 # A pipe or a device has no size, and may have no end.
                 content = stream.read(size or MAX_FILE_BYTES + 1)
             if len(content) <= MAX_FILE_BYTES:
-                return File(str(path), content)
+                return content
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*") if other.is_file())
         fix = suggestion(path.name, beside) if beside else "check the path"
@@ -62,6 +93,17 @@ def read_file(path: Path, place: Place | None = None) -> File:
             f"cannot read `{path}`: {reason}", "check the path and its permissions", place
         ) from None
     raise too_large(f"`{path}` is over the limit of {MAX_FILE_BYTES // 10**6} MB", place)
+
+
+@contextmanager
+def damage_reported(file: File, cause: str, fix: str) -> Iterator[None]:
+    """A damaged file fails deep inside a library, with any kind of exception. This makes it an InputError."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception:
+        raise input_error(cause, fix, Place(file.name)) from None
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from locdsl.errors import Diagnostic, Place
 from locdsl.tables.cells import as_text, cell_text
+from locdsl.tables.checks import Allowed, Check
 from locdsl.tables.numerals import OTHER_MARK, is_number, parse, parse_all
 from locdsl.tables.sheet import Sheet
 
@@ -15,12 +16,14 @@ _MOST_FOOTNOTES = 30
 _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|suma|summe|gesamt|insgesamt)\b", re.IGNORECASE)
 
 
-def trim(sheet: Sheet) -> Sheet:
-    if start := _footnotes_start(sheet):
-        sheet = _keep(sheet, slice(start), start, "left out the footnotes, from this row on")
+def trim(sheet: Sheet, allowed: Allowed) -> Sheet:
+    if Check.FOOTNOTES not in allowed and (start := _footnotes_start(sheet)):
+        cause = "the rows from here on look like footnotes, so they were left out"
+        sheet = _keep(sheet, slice(start), start, cause, Check.FOOTNOTES)
     for index, others in (-1, slice(-1)), (0, slice(1, None)):
-        if len(sheet.rows) > 2 and _is_total(sheet, index, others):
-            return _keep(sheet, others, index, "left out this row, which is the total of the others")
+        if Check.TOTALS not in allowed and len(sheet.rows) > 2 and _is_total(sheet, index, others):
+            cause = "this row is the total of the other rows, so it was left out"
+            return _keep(sheet, others, index, cause, Check.TOTALS)
     return sheet
 
 
@@ -54,7 +57,8 @@ def _row(sheet: Sheet, index: int) -> list[str]:
     return [cell_text(cells[index]) for cells in sheet.cells]
 
 
-def _keep(sheet: Sheet, kept: slice, dropped: int, cause: str) -> Sheet:
-    note = Diagnostic(cause, None, Place(sheet.name, row=int(sheet.rows[dropped])), "note")
+def _keep(sheet: Sheet, kept: slice, dropped: int, cause: str, check: Check) -> Sheet:
+    fix = f"if this is data, add `allow {check}` to the statement"
+    note = Diagnostic(cause, fix, Place(sheet.name, row=int(sheet.rows[dropped])), "note")
     cells = [column[kept] for column in sheet.cells]
     return replace(sheet, cells=cells, rows=sheet.rows[kept], notes=(*sheet.notes, note))

@@ -50,7 +50,9 @@ def test_nesting(opening, closing):
 
 def test_a_game_that_is_too_large_is_refused_before_it_is_allocated():
     markets = pd.DataFrame({"id": np.arange(100_000), "x": 0.0})
-    assert "100,000 markets × 100,000 sites need 80.0 GB" in refusal(tables={"markets": markets})
+    assert "over the limit of 2,500,000,000 pairs" in refusal(tables={"markets": markets})
+    network = "distance network(a, b, km) " + inline("a, b, km", [(0, 1, 1)])
+    assert "30,000 sites need 7.2 GB" in refusal(tables={"markets": markets[:30_000]}, distance=network)
 
 
 def test_the_limit_is_above_the_games_that_users_bring():
@@ -71,7 +73,7 @@ def test_a_failed_allocation_is_an_input_error(monkeypatch):
     ("limit", "value", "message"),
     [
         ("MODEL_BYTES", 100, "the model is over the limit"),
-        ("MODEL_TOKENS", 20, "more than 20 words and signs"),
+        ("MODEL_TOKENS", 20, "more than 20 words and symbols"),
         ("INLINE_CELLS", 10, "over the limit of 10 cells"),
         ("FIRMS", 1, "2 firms, over the limit of 1"),
         ("FIRM_PLACE_PAIRS", 5, "2 firms × 3 places"),

@@ -57,7 +57,7 @@ def test_a_cell_with_no_value_is_never_zero(cell):
     [
         (workbook(Data=[["id"]])[:900], "damaged"),
         (b"PAR1 and no more PAR1", "damaged"),
-        (b"\xd0\xcf\x11\xe0\xa1", "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1", "damaged, or is protected"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not text"),
         (b'{"type": "FeatureCollection", ', "not valid JSON"),
         (b'[{"id": 1}]', "FeatureCollection"),
@@ -74,14 +74,7 @@ def test_geojson_points_become_lat_and_lon():
     assert towns.text(0) == ["00", "01", "02"]
     assert towns.numbers("people").tolist() == [1.234] * 3
     assert [towns.take([0]).numbers(axis).item() for axis in ("lat", "lon")] == [40.4, -3.7]
-    assert "`Polygon` is not a number" in refusal(towns.numbers, "lat")
-
-
-def test_projected_geojson_is_refused():
-    system = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::25830"}}
-    assert "not in degrees" in refusal(
-        table, features({"type": "Point", "coordinates": [4e5, 4e6]}, crs=system)
-    )
+    assert "geometry of this feature is not valid" in refusal(towns.numbers, "lat")
 
 
 DATA = pd.DataFrame(

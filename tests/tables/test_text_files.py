@@ -191,10 +191,10 @@ def test_another_code_page_must_be_named(name, encoding):
         ({"encoding": "zlib"}, "no encoding `zlib`"),
         ({"encoding": "ascii"}, "not valid ascii"),
         ({"separator": "::"}, "cannot be a separator"),
-        ({"decimal": ";"}, "no decimal mark"),
+        ({"decimal": ";"}, "not a decimal mark"),
         ({"header": 0}, "no row 0"),
-        ({"header": 10**30}, "not the header"),
-        ({"sheet": "2015"}, "only an .xlsx workbook"),
+        ({"header": 10**30}, "cannot be the header"),
+        ({"sheet": "2015"}, "only to a workbook"),
     ],
 )
 def test_a_bad_clause_is_explained(options, words):

@@ -14,6 +14,7 @@ from locdsl.language.parsing.source import Source
 from locdsl.language.parsing.syntax import Inline
 from locdsl.language.parsing.syntax_errors import curly_quote
 from locdsl.language.parsing.transform import unquoted
+from locdsl.tables.checks import Allowed
 from locdsl.tables.read import inline_table
 from locdsl.tables.table import Table
 from locdsl.wording import counted
@@ -27,7 +28,7 @@ class _Cell(NamedTuple):
     end: int
 
 
-def read_inline(source: Source, inline: Inline) -> Table:
+def read_inline(source: Source, inline: Inline, allowed: Allowed) -> Table:
     if inline.text.count(",") + inline.text.count("\n") > limits.INLINE_CELLS:
         cause = f"this table is over the limit of {limits.INLINE_CELLS:,} cells"
         raise input_error(cause, 'move it to a file, and write `from "table.csv"`', inline.place)
@@ -48,11 +49,11 @@ def read_inline(source: Source, inline: Inline) -> Table:
     errors.stop_if_any()
     if not rows:
         raise input_error("the table is empty", "give it a header row, and a row for each item", inline.place)
-    return inline_table(source.file, rows)
+    return inline_table(source.file, rows, allowed)
 
 
 def point_at_cell(source: Source, inline: Inline, diagnostic: Diagnostic) -> Diagnostic:
-    """A table knows the line and the column of a invalid cell. This adds the source line and the caret."""
+    """A table knows the line and the column of an invalid cell. This adds the source line and the caret."""
     place = diagnostic.place
     if place is None or place.file != source.file or place.line is None or place.column is not None:
         return diagnostic

@@ -2,86 +2,93 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 
 from locdsl.errors import Place, input_error
+from locdsl.game.model import TableSummary
 from locdsl.language.data.blocks import too_many_pairs
+from locdsl.language.data.candidates import stacked
+from locdsl.language.data.clauses import TableStatement, allowed_checks
 from locdsl.language.data.distances.common import Distances
 from locdsl.language.data.distances.coordinates import from_coordinates
-from locdsl.language.data.distances.matrix import from_long_matrix, from_wide_matrix
+from locdsl.language.data.distances.matrix import from_matrix
 from locdsl.language.data.distances.network import from_network
-from locdsl.language.data.selection import filtered, select
+from locdsl.language.data.keys import row_number_warnings
+from locdsl.language.data.selection import Selection
 from locdsl.language.data.store import Store, given_table
-from locdsl.language.error_list import already_reported
+from locdsl.language.data.totals import total_warnings
+from locdsl.language.error_list import ErrorList, already_reported
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
+from locdsl.tables.checks import Check
 from locdsl.tables.table import Table
 
 _BYTES_A_ROW = 300
 
 
 class Loader:
+    """`given` holds the tables that are passed from Python. The store keeps results for later builds."""
+
     def __init__(
         self, outline: Outline, store: Store, given: Mapping[str, object], scope: Scope, place: Place
     ) -> None:
         self._outline, self._store, self._given = outline, store, given
         self._scope, self._place = scope, place
+        self.summaries: tuple[TableSummary, ...] = ()
+        """What has been loaded so far."""
 
     def markets(self) -> Rows:
         statement = self._outline.markets
-        return self._select("market", statement, self._table("markets", statement))
+        return self._recorded(self._select("market", statement, self._table("markets", statement), None))
 
     def sites(self, markets: Rows | None) -> Rows:
-        statement = next(iter(self._outline.candidates), None)
-        if "candidates" in self._given or (statement and statement.table):
-            return self._select("site", statement, self._table("candidates", statement))
-        if markets is None:
-            raise already_reported()
-        return self._select("site", statement, markets) if statement else markets
+        statements = self._outline.candidates
+        if not statements:
+            if "candidates" in self._given:
+                return self._recorded(self._select("site", None, self._table("candidates", None), markets))
+            if markets is None:
+                raise already_reported()
+            return markets
+        # A table from Python replaces the first one that the model names.
+        replaced = next((one for one in statements if one.table), statements[0])
+        errors, parts = ErrorList(), []
+        for statement in statements:
+            with errors.caught():
+                role = "candidates" if statement is replaced else None
+                origin = self._table(role, statement) if statement.table or role in self._given else markets
+                if origin is None:
+                    raise already_reported()
+                parts.append(self._select("site", statement, origin, markets))
+        errors.stop_if_any()
+        if len(parts) == 1:
+            return self._recorded(parts[0])
+        return self._recorded(
+            self._store.kept("sites", tuple(parts), lambda: stacked(statements, parts), _size)
+        )
 
     def links(self) -> Rows | None:
         """The rows of a network or a matrix."""
         statement = self._outline.distance
         if statement is None or statement.table is None:
             if statement and "distance" in self._given:
-                fix = "use `distance network(…)` or `distance matrix`, or give no such table"
+                fix = "use `distance network(…)` or `distance matrix`, or do not pass this table"
                 raise input_error(f"`distance {statement.metric}` reads no table", fix, statement.place)
             return None
         table = self._table("distance", statement)
-        return self._store.kept(
-            "link",
-            self._key(statement, table),
-            lambda: filtered(Rows(table, key=()), "link", statement.clauses, self._scope, statement.place),
-            lambda rows: 8 * len(rows),
-        )
+        filters = [clause for clause in statement.clauses if isinstance(clause, syntax.Where)]
 
-    def _table(
-        self, role: str, statement: syntax.Markets | syntax.Candidates | syntax.Distance | None
-    ) -> Table:
-        if role in self._given:
-            return given_table(role, self._given[role])
-        if statement is None or statement.table is None:
-            raise already_reported()
-        return self._store.table(statement.table)
+        def compute() -> Rows:
+            rows = Selection("link", filters, self._scope, statement.place).filtered(Rows(table, key=()))
+            key = tuple(word.text for word in statement.columns[:2])
+            return replace(
+                rows, summaries=(TableSummary("distance", table.name, key, len(table), len(rows)),)
+            )
 
-    def _select(
-        self, owner: str, statement: syntax.Markets | syntax.Candidates | None, origin: Table | Rows
-    ) -> Rows:
-        rows = origin if isinstance(origin, Rows) else Rows(origin)
-        clauses, place = (statement.clauses, statement.place) if statement else ((), self._place)
-        return self._store.kept(
-            owner,
-            self._key(statement, origin),
-            lambda: select(rows, owner, clauses, self._scope, place),
-            lambda kept: _BYTES_A_ROW * len(kept),
-        )
-
-    def _key(self, statement: syntax.Node | None, origin: Table | Rows) -> Hashable:
-        """All that a statement's rows depend on."""
-        names = syntax.names_in(statement) if statement else set()
-        return origin, tuple((name, value) for name, value in self._scope.params.items() if name in names)
+        key = table, self._params_in(filters)
+        return self._recorded(self._store.kept("link", key, compute, lambda rows: 8 * len(rows)))
 
     def distances(self, markets: Rows, sites: Rows, links: Rows | None) -> Distances:
         statement = self._outline.distance
@@ -91,17 +98,80 @@ class Loader:
         def compute() -> Distances:
             if links is None:
                 return from_coordinates(statement, markets, sites)
-            if statement.metric != "matrix":
-                return from_network(statement, links, markets, sites)
-            return (from_long_matrix if statement.columns else from_wide_matrix)(
-                statement, links, markets, sites
-            )
+            if statement.metric == "matrix":
+                return from_matrix(statement, links, markets, sites, self._scope)
+            return from_network(statement, links, markets, sites)
 
+        key = markets, sites, links, self._params_in([statement])
         try:
-            return self._store.kept(
-                "distances", (markets, sites, links), compute, lambda kept: kept.matrix.nbytes
-            )
+            return self._store.kept("distances", key, compute, lambda kept: kept.matrix.nbytes)
         except MemoryError:
-            raise too_many_pairs(
-                len(markets), len(sites), "more memory than is free", statement.place
-            ) from None
+            why = "more memory than is free"
+            raise too_many_pairs(len(markets), len(sites), why, statement.place) from None
+
+    def _recorded(self, rows: Rows) -> Rows:
+        self.summaries += rows.summaries
+        return rows
+
+    def _table(self, role: str | None, statement: TableStatement | None) -> Table:
+        if role is not None and role in self._given:
+            return given_table(role, self._given[role]).allowing(allowed_checks(statement))
+        if statement is None or statement.table is None:
+            raise already_reported()
+        return self._store.table(statement.table, allowed_checks(statement))
+
+    def _select(
+        self,
+        owner: str,
+        statement: syntax.Markets | syntax.Candidates | None,
+        origin: Table | Rows,
+        markets: Rows | None,
+    ) -> Rows:
+        clauses, place = (statement.clauses, statement.place) if statement else ((), self._place)
+        allowed = allowed_checks(statement)
+        joined: dict[syntax.Join, Table] = {}
+        for clause in (one for one in clauses if isinstance(one, syntax.Join)):
+            if clause.table:
+                joined[clause] = self._store.table(clause.table, allowed)
+            elif markets is not None:
+                joined[clause] = markets.table
+            elif owner == "market":
+                raise input_error("the markets cannot be joined to themselves", "name a file", clause.place)
+            else:
+                raise already_reported()
+
+        def compute() -> Rows:
+            start = replace(origin, summaries=()) if isinstance(origin, Rows) else Rows(origin)
+            rows = Selection(owner, clauses, self._scope, place, joined, allowed).selected(start)
+            if isinstance(origin, Rows):
+                return rows
+            notes = list(rows.notes)
+            if Check.ROW_NUMBERS not in allowed and rows.key == start.key:
+                notes += row_number_warnings(rows, self._computed_names())
+            if Check.TOTALS not in allowed and owner == "market":
+                arguments = (argument for demand in self._outline.demands for argument in demand.arguments)
+                notes += total_warnings(origin, rows, _names_read(arguments))
+            return replace(rows, notes=tuple(notes))
+
+        key = place, origin, *joined.values(), self._params_in(clauses)
+        return self._store.kept(owner, key, compute, _size)
+
+    def _params_in(self, nodes: Iterable[syntax.Node]) -> Hashable:
+        names = {name for node in nodes for name in syntax.names_in(node)}
+        return tuple((name, value) for name, value in self._scope.params.items() if name in names)
+
+    def _computed_names(self) -> set[str]:
+        """The names in the model's demand and firms, and its coordinates."""
+        outline = self._outline
+        names = _names_read([*outline.demands, *outline.firms.values()])
+        if outline.distance and not outline.distance.table:
+            names.update(word.text for word in outline.distance.columns)
+        return names
+
+
+def _names_read(nodes: Iterable[syntax.Node]) -> set[str]:
+    return {part.name for node in nodes for part in syntax.walk(node) if isinstance(part, syntax.Reference)}
+
+
+def _size(rows: Rows) -> int:
+    return _BYTES_A_ROW * len(rows)

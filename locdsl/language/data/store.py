@@ -6,16 +6,19 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from locdsl.errors import Place, input_error
+from locdsl.language.data.clauses import read_options
 from locdsl.language.data.inline import read_inline
 from locdsl.language.error_list import ErrorList
 from locdsl.language.parsing import syntax
-from locdsl.language.parsing.outline import Outline, once
+from locdsl.language.parsing.outline import Outline
 from locdsl.language.parsing.source import Source
+from locdsl.tables.checks import Allowed
 from locdsl.tables.read import read_table
+from locdsl.tables.sheet_table import SheetTable
 from locdsl.tables.source import File, Frame, ReadOptions, read_file
 from locdsl.tables.table import Table
 
@@ -49,17 +52,22 @@ class Store:
         for table in tables_in(outline):
             if isinstance(table, syntax.File):
                 with errors.caught():
-                    files[table.path] = self.file(table)
+                    file = files[table.path] = self.file(table)
+                    files |= {f"{table.path}\0{index}": side for index, side in enumerate(file.side_files)}
         errors.stop_if_any()
         return files
 
-    def table(self, node: syntax.File | syntax.Inline) -> Table:
-        key = node.offset if isinstance(node, syntax.Inline) else (node.path, _options(node))
+    def table(self, node: syntax.File | syntax.Inline, allowed: Allowed = frozenset()) -> Table:
+        key = (
+            (node.offset, allowed)
+            if isinstance(node, syntax.Inline)
+            else (node.path, read_options(node, allowed))
+        )
         if key not in self._tables:
             if isinstance(node, syntax.Inline):
-                self._tables[key] = read_inline(self._source, node)
+                self._tables[key] = read_inline(self._source, node, allowed)
             else:
-                self._tables[key] = read_table(self.file(node), _options(node))
+                self._tables[key] = read_table(self.file(node), read_options(node, allowed))
         return self._tables[key]
 
     def kept(self, kind: str, key: Hashable, compute: Callable[[], T], size: Callable[[T], int]) -> T:
@@ -82,33 +90,30 @@ def tables_in(outline: Outline) -> Iterator[syntax.File | syntax.Inline]:
         yield from filter(None, (statement.table, *joined))
 
 
-def given_table(role: str, given: object) -> Table:
-    """A table that is passed from Python: a data frame, GeoJSON, or the path of a file."""
+@dataclass(frozen=True)
+class GivenTable:
+    """A table that is passed from Python, read with every check. A file is kept, to be read with fewer."""
+
+    table: Table
+    file: File | None
+
+    def allowing(self, allowed: Allowed) -> Table:
+        if allowed and self.file:
+            return read_table(self.file, ReadOptions(allowed=allowed))
+        if allowed and isinstance(self.table, SheetTable):
+            return SheetTable.of(replace(self.table.sheet, allowed=allowed))
+        return self.table
+
+
+def given_table(role: str, given: object) -> GivenTable:
+    """Read a data frame, GeoJSON, or the file at a path."""
     name = f'tables["{role}"]'
-    if isinstance(given, Table):
+    if isinstance(given, GivenTable):
         return given
     if isinstance(given, str | os.PathLike):
-        return read_table(read_file(Path(given)))
-    if isinstance(given, Mapping) and given.get("type") == "FeatureCollection":
-        return read_table(File(name, json.dumps(given, default=str).encode()))
-    return read_table(Frame(name, given))
-
-
-def _options(node: syntax.File) -> ReadOptions:
-    errors = ErrorList()
-    readings = once(((reading.option, reading) for reading in node.readings), "the clause", errors)
-    errors.stop_if_any()
-    values: dict[str, Any] = {
-        option: getattr(reading.values[0], "value", None) for option, reading in readings.items()
-    }
-    if "header" in values:
-        values["header"] = _row_number(values["header"], readings["header"].values[0].place)
-    return ReadOptions(**values)
-
-
-def _row_number(value: float, place: Place) -> int:
-    if not value.is_integer() or not 1 <= value <= 10_000:
-        raise input_error(
-            "`header` takes the number of a row, from 1 to 10,000", "write it as in `header 3`", place
-        )
-    return int(value)
+        file = read_file(Path(given))
+    elif isinstance(given, Mapping) and given.get("type") == "FeatureCollection":
+        file = File(name, json.dumps(given, default=str).encode())
+    else:
+        return GivenTable(read_table(Frame(name, given)), None)
+    return GivenTable(read_table(file), file)

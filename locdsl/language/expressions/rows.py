@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.errors import Diagnostic, InputError
-from locdsl.game.model import Indices
+from locdsl.game.model import Indices, TableSummary
 from locdsl.language.expressions.terms import Column
 from locdsl.language.parsing.syntax import Word
 from locdsl.tables.table import Table
@@ -34,6 +34,7 @@ class Rows:
     ids: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
     notes: tuple[Diagnostic, ...] = ()
+    summaries: tuple[TableSummary, ...] = ()
     _whole: dict[tuple[str, Reading], NDArray[Any] | None] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:

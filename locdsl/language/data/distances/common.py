@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,10 +12,13 @@ import numpy as np
 from locdsl.errors import Diagnostic, Place, input_error
 from locdsl.game.distances import DistanceMatrix, upper_bound
 from locdsl.game.model import Edge, Floats
+from locdsl.language.data.clauses import written
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows
-from locdsl.language.ids import near_miss, respelt_ids
-from locdsl.language.parsing.syntax import Distance
+from locdsl.language.ids import Respelling, as_number, near_miss, respellings
+from locdsl.language.parsing.syntax import Distance, Option, Word
+from locdsl.tables.cells import NO_VALUE
+from locdsl.tables.checks import Allowed, Check
 from locdsl.tables.table import Table
 from locdsl.wording import code, counted, figure, listed
 
@@ -52,22 +55,76 @@ def three_headers(statement: Distance, rows: Rows, example: str) -> list[str]:
     return headers
 
 
-def lengths(table: Table, column: str | int, noun: str) -> Floats:
-    """A column of distances or edge lengths, in which `inf` means that there is no way."""
-    values = table.numbers(column, allow_infinite=True, blank=np.nan)
-    if (wrong := np.flatnonzero(~(values >= 0))).size:
-        value = values[wrong[0]]
-        cause = (
-            f"the {noun} is blank" if np.isnan(value) else f"the {noun} is {figure(value)}, which is negative"
+def reverse_header(option: Option, rows: Rows) -> str:
+    return rows.header(Word(option.place, written(option.values[0])))
+
+
+@dataclass(frozen=True)
+class LengthReader:
+    """Reads a column of distances or edge lengths, with `inf` for no route and NaN for a blank.
+
+    The fields after `noun` hold what the `unreachable` clause names.
+    """
+
+    noun: str
+    blank: bool = False
+    numbers: tuple[float, ...] = ()
+    texts: frozenset[str] = frozenset()
+    negative: bool = False
+
+    @classmethod
+    def of(cls, options: Mapping[str, Option], noun: str) -> LengthReader:
+        clause = options.get("unreachable")
+        items = {written(word).lower() for word in clause.values} if clause else set()
+        numbers = tuple(number for number in map(as_number, items) if number is not None)
+        # pgRouting marks a direction that is closed with a negative cost.
+        return cls(
+            noun, "blank" in items, numbers, frozenset(items), "reverse" in options or "negative" in items
         )
-        more = f" (and {wrong.size - 1:,} more in later rows)" if wrong.size > 1 else ""
-        place = table.place(int(wrong[0]), table.columns[column] if isinstance(column, int) else column)
-        raise input_error(cause + more, "write 0 or more, or `inf` where there is no way", place)
-    return values + 0.0
+
+    def read(self, table: Table, column: str | int) -> Floats:
+        values = table.numbers(column, allow_infinite=True, blank=np.nan, missing=NO_VALUE | self.texts)
+        blank = np.isnan(values)
+        if self.blank:
+            values[blank] = np.inf
+        elif self.texts and blank.any():
+            cells = table.take(blank).text(column, allow_blank=True)
+            values[np.flatnonzero(blank)[[cell.lower() in self.texts for cell in cells]]] = np.inf
+        values[np.isin(values, self.numbers) | (self.negative & (values < 0))] = np.inf
+        if (wrong := np.flatnonzero(values < 0)).size:
+            cause = f"the {self.noun} is {figure(values[wrong[0]])}, which is negative"
+            more = f" (and {wrong.size - 1:,} more in later rows)" if wrong.size > 1 else ""
+            fix = "correct it, or add `unreachable negative` if it means that there is no route"
+            header = table.columns[column] if isinstance(column, int) else column
+            raise input_error(cause + more, fix, table.place(int(wrong[0]), header))
+        return values + 0.0
+
+
+def refuse_respelt_ids(
+    owners: str, ids: Iterable[str], others: Iterable[str], table: str, place: Place
+) -> None:
+    """Raise an error if some of the `ids` are among the table's `others` in another spelling."""
+    if found := respellings(ids, others):
+        examples = listed((f"{code(one.other)} for {code(one.own)}" for one in found), limit=3)
+        cause = f"the ids of the {table} differ from those of the {owners} by {found[0].how}: {examples}"
+        raise input_error(cause, respelling_fix(found[0]), place)
+
+
+def respelling_fix(respelling: Respelling) -> str:
+    fix = "write each id in the same way everywhere"
+    if respelling.how not in ("spacing", "letter case"):
+        fix += " (in a spreadsheet, format the column as text)"
+    return f"{fix}, or add `allow {Check.SIMILAR_IDS}` if these are different places"
 
 
 def check_coverage(
-    noun: str, ids: Sequence[str], listed_ids: Collection[str], table: str, lack: str, place: Place
+    noun: str,
+    ids: Sequence[str],
+    listed_ids: Collection[str],
+    table: str,
+    lack: str,
+    place: Place,
+    allowed: Allowed,
 ) -> list[Diagnostic]:
     """Warns of the markets or sites that a network or matrix never names. A mismatch of ids is an error."""
     missing = [one for one in ids if one not in listed_ids]
@@ -75,8 +132,8 @@ def check_coverage(
         return []
     own = set(ids)
     strangers = [one for one in listed_ids if one not in own]
-    if error := respelt_ids(noun, missing, strangers, table, place):
-        raise error
+    if Check.SIMILAR_IDS not in allowed:
+        refuse_respelt_ids(f"{noun}s", missing, strangers, table, place)
     if len(missing) == len(ids):
         cause = f"no {noun} is in the {table}: it has {listed(map(code, listed_ids), limit=3)}"
         cause += f", but the {noun}s are {listed(map(code, ids), limit=3)}"

@@ -6,16 +6,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from locdsl.errors import InputError, input_error, suggestion
-from locdsl.game.distances import point_distances
+from locdsl.errors import Diagnostic, InputError, input_error, suggestion
+from locdsl.game.distances import PointDistances, point_distances
 from locdsl.game.model import Floats
+from locdsl.language.data.clauses import allowed_checks
 from locdsl.language.data.distances.common import Distances, Points
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.parsing.syntax import Distance
-from locdsl.wording import code, figure
+from locdsl.tables.checks import Check
+from locdsl.wording import code, counted, figure, listed
 
 _GLOBE = ("lat", "lon")
+_SAMPLE = 50
 _LARGEST_COORDINATE = 1e150
 _USUAL_NAMES = {
     _GLOBE: (("lat", "latitude"), ("lon", "long", "lng", "longitude")),
@@ -24,8 +27,14 @@ _USUAL_NAMES = {
 
 
 def from_coordinates(statement: Distance, markets: Rows, sites: Rows) -> Distances:
+    allowed = allowed_checks(statement)
     points = _declared_points(statement, markets, sites)
-    return Distances(point_distances(statement.metric, points.markets, points.sites), points)
+    if statement.metric == "haversine" and Check.SWAPPED not in allowed:
+        _refuse_swapped_names(statement, points)
+    notes = [] if Check.ZERO_COORDINATES in allowed else _origin_warnings(statement, points, markets, sites)
+    return Distances(
+        point_distances(statement.metric, points.markets, points.sites), points, notes=tuple(notes)
+    )
 
 
 def points_for_maps(markets: Rows, sites: Rows) -> Points | None:
@@ -48,11 +57,6 @@ def _declared_points(statement: Distance, markets: Rows, sites: Rows) -> Points:
     if statement.metric == "haversine":
         if len(axes) != 2:
             raise input_error("`haversine` takes two columns", "write `distance haversine(lat, lon)`", place)
-        if axes[0].casefold().startswith(("lon", "lng")) and axes[1].casefold().startswith("lat"):
-            fix = f"swap them: `haversine({axes[1]}, {axes[0]})`"
-            raise input_error(
-                "`haversine` takes the latitude first, so these columns look swapped", fix, place
-            )
         axes = _GLOBE
     for word in statement.columns:
         if markets.table.find(word.text) and not sites.table.find(word.text):
@@ -73,14 +77,75 @@ def _points(rows: Rows, headers: list[str], axes: tuple[str, ...]) -> Floats:
     errors.stop_if_any()
     points: Floats = np.array(columns, dtype=float).T + 0.0
     if axes == _GLOBE:
-        fix = "give degrees; for projected coordinates, such as metres, use `distance euclidean(x, y)`"
+        fix = "for coordinates in metres, use `distance euclidean(x, y)`, or give a map layer its `crs`"
         swapped = np.abs(points[:, 1]).max() <= 90 and np.abs(points[:, 0]).max() <= 360
-        hint = f"are `{headers[0]}` and `{headers[1]}` swapped? Latitude comes first" if swapped else fix
+        hint = f"the latitude comes first, so try `haversine({headers[1]}, {headers[0]})`" if swapped else fix
         ranges = [("latitude", -90.0, 90.0, hint), ("longitude", -180.0, 360.0, fix)]
     else:
-        ranges = [("coordinate", -_LARGEST_COORDINATE, _LARGEST_COORDINATE, "use larger units")] * len(axes)
+        ranges = [
+            ("coordinate", -_LARGEST_COORDINATE, _LARGEST_COORDINATE, "use a larger unit, such as kilometres")
+        ] * len(axes)
     for values, header, (noun, low, high, fix) in zip(points.T, headers, ranges, strict=True):
         if (wrong := np.flatnonzero((values < low) | (values > high))).size:
             cause = f"{noun} {figure(values[wrong[0]])} is out of range: it must lie from {low:g} to {high:g}"
             raise input_error(cause, fix, rows.table.place(int(wrong[0]), header))
     return points
+
+
+def _refuse_swapped_names(statement: Distance, points: Points) -> None:
+    """Either the model or the file's headers may be wrong, so the message shows where each puts a market."""
+    first, second = (word.text for word in statement.columns)
+    if not (first.casefold().startswith(("lon", "lng")) and second.casefold().startswith("lat")):
+        return
+    # Values past 90 show that the second column is the longitude, whatever its name.
+    if max(np.abs(one[:, 1]).max() for one in (points.markets, points.sites)) > 90:
+        return
+    lat, lon = points.markets[0]
+    cause = (
+        f"`haversine` takes the latitude first, but is given {code(first)} first, "
+        f"which puts the first market at {_compass(lat, lon)}"
+    )
+    fix = (
+        f"if it is at {_compass(lon, lat)}, write `haversine({second}, {first})`; "
+        f"if the model is right and the table's headers are swapped, add `allow {Check.SWAPPED}`"
+    )
+    raise input_error(cause, fix, statement.columns[0].place)
+
+
+def _compass(lat: float, lon: float) -> str:
+    return f"{abs(lat):g}° {'SN'[bool(lat >= 0)]}, {abs(lon):g}° {'WE'[bool(lon >= 0)]}"
+
+
+def _origin_warnings(statement: Distance, points: Points, markets: Rows, sites: Rows) -> list[Diagnostic]:
+    """Geocoders write 0, 0 for an address that they cannot find."""
+    every = np.vstack([points.markets, points.sites])
+    if every.shape[1] != 2 or every.any(axis=1).all():
+        return []
+    others = np.unique(every[every.any(axis=1)], axis=0)
+    if len(others) < 2:
+        return []
+    distances = PointDistances(statement.metric, np.vstack([[0, 0], others]), others)
+    gap = float(distances[:1].min())
+    sample = distances[1 :: len(others) // _SAMPLE + 1]
+    if statement.metric == "haversine":
+        # The nearest land is 570 km from 0, 0.
+        is_far = gap > max(500, 3 * np.median(np.partition(sample, 1)[:, 1]))
+    else:
+        is_far = gap > max(30, 2 * sample.max())
+    if not is_far:
+        return []
+    unit = " km" if statement.metric == "haversine" else ""
+    fix = "correct the coordinates or leave such rows out with `where`; "
+    fix += f"if they are right, add `allow {Check.ZERO_COORDINATES}`"
+    notes: list[Diagnostic] = []
+    seen: set[str] = set()
+    for noun, rows, own in ("market", markets, points.markets), ("site", sites, points.sites):
+        if found := [row for row in np.flatnonzero(~own.any(axis=1)).tolist() if rows.ids[row] not in seen]:
+            seen.update(rows.ids[row] for row in found)
+            names = listed(code(rows.labels[row]) for row in found)
+            cause = (
+                f"{counted(len(found), f'{noun} lies', f'{noun}s lie')} at exactly 0, 0, "
+                f"which is {gap:,.0f}{unit} from the nearest other place: {names}"
+            )
+            notes.append(Diagnostic(cause, fix, rows.table.place(found[0]), "warning"))
+    return notes

@@ -2,127 +2,166 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
-from locdsl.errors import Diagnostic, Place, input_error
+from locdsl.errors import Diagnostic, InputError, Place, input_error
 from locdsl.game.model import Floats, Indices
-from locdsl.language.data.distances.common import Distances, check_coverage, lengths, three_headers
+from locdsl.language.data.clauses import allowed_checks, options_by_name
+from locdsl.language.data.distances.common import (
+    Distances,
+    LengthReader,
+    check_coverage,
+    refuse_respelt_ids,
+    reverse_header,
+    three_headers,
+)
 from locdsl.language.data.distances.coordinates import points_for_maps
-from locdsl.language.error_list import ErrorList
-from locdsl.language.expressions.rows import Rows, row_word
-from locdsl.language.parsing.syntax import Distance
-from locdsl.wording import code, counted, figure
+from locdsl.language.data.distances.listing import UNLISTED, Listing, LongListing, WideListing
+from locdsl.language.data.distances.matrix_shape import shape_notes, shared_places
+from locdsl.language.expressions.evaluation import numbers, refuse
+from locdsl.language.expressions.rows import Rows
+from locdsl.language.expressions.scope import Scope
+from locdsl.language.parsing import syntax
+from locdsl.tables.checks import Allowed, Check
+from locdsl.wording import code, figure
+
+_SAME_BOTH_WAYS = 1e-9
 
 
-def from_long_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows) -> Distances:
-    site, market, value = three_headers(statement, rows, "site, market, value")
-    site_ids, market_ids = rows.table.text(site), rows.table.text(market)
-    notes = _coverage(statement, markets, market_ids, "row", sites, site_ids)
-    ends, origins = _positions(market_ids, markets), _positions(site_ids, sites)
-    used = np.flatnonzero((ends >= 0) & (origins >= 0))
-    table, pairs = rows.table.take(used), (ends[used], origins[used])
-    values = lengths(table, value, "distance")
-    matrix = np.full((len(markets), len(sites)), np.inf)
-    matrix[pairs] = values
-
-    if (differing := np.flatnonzero(matrix[pairs] != values)).size:
-        end, origin = pairs[0][differing[0]], pairs[1][differing[0]]
-        same = np.flatnonzero((pairs[0] == end) & (pairs[1] == origin))
-        first, other = same[0], same[values[same] != values[same[0]]][0]
-        cause = (
-            f"the distance from {code(sites.ids[origin])} to {code(markets.ids[end])} is given twice: "
-            f"as {figure(values[other])} here, "
-            f"and as {figure(values[first])} in {row_word(table)} {table.rows[first]}"
-        )
-        raise input_error(cause, "keep one row for each pair", table.place(other, value))
-    return _finished(matrix, markets, sites, notes, statement.place)
-
-
-def from_wide_matrix(statement: Distance, rows: Rows, markets: Rows, sites: Rows) -> Distances:
-    headers = _headers_as_ids(rows.table.columns, markets)
-    id_column = _id_column(headers, rows, markets, sites)
-    columns = [column for column in range(len(headers)) if column != id_column]
-    site_ids, market_ids = rows.table.text(id_column), [headers[column] for column in columns]
-    notes = _coverage(statement, markets, market_ids, "column", sites, site_ids)
-    ends, origins = _positions(market_ids, markets), _positions(site_ids, sites)
-    if (column := _first_repeat(ends)) is not None:
-        cause = f"the matrix has two columns for market {code(market_ids[column])}"
-        raise input_error(cause, "keep only one", statement.place)
-    if (row := _first_repeat(origins)) is not None:
-        raise input_error(
-            f"the matrix has two rows for site {code(site_ids[row])}", "keep only one", rows.table.place(row)
-        )
-
-    table, origins = rows.table.take(origins >= 0), origins[origins >= 0]
-    matrix = np.full((len(markets), len(sites)), np.inf)
-    errors = ErrorList()
-    for column in np.flatnonzero(ends >= 0).tolist():
-        with errors.caught():
-            matrix[ends[column], origins] = lengths(table, columns[column], "distance")
-    errors.stop_if_any()
-    return _finished(matrix, markets, sites, notes, statement.place)
-
-
-def _id_column(headers: list[str], rows: Rows, markets: Rows, sites: Rows) -> int:
-    """The first, unless it lacks some sites and just one column is not named after a market."""
-    ids = set(markets.ids)
-    others = [column for column, header in enumerate(headers) if header not in ids]
-    if not others and headers.count(headers[0]) == 1:
-        fix = "add one on the left; for a DataFrame, give its index a name"
-        raise input_error("the matrix has no column for the sites' ids", fix, rows.table.place(0))
-    if len(others) == 1 and not set(rows.table.text(0, allow_blank=True)) >= set(sites.ids):
-        return others[0]
-    return 0
-
-
-def _headers_as_ids(headers: Sequence[str], markets: Rows) -> list[str]:
-    """Like any header, a market's may be in another letter case."""
-    ids = set(markets.ids)
-    unclaimed = {one.casefold(): one for one in sorted(ids.difference(headers))}
-    return [header if header in ids else unclaimed.get(header.casefold(), header) for header in headers]
-
-
-def _coverage(
-    statement: Distance, markets: Rows, market_ids: list[str], lack: str, sites: Rows, site_ids: list[str]
-) -> list[Diagnostic]:
-    ends, origins, place = dict.fromkeys(market_ids), dict.fromkeys(site_ids), statement.place
-    covered = ends.keys() >= set(markets.ids) and origins.keys() >= set(sites.ids)
-    if not covered and origins.keys() >= set(markets.ids) and ends.keys() >= set(sites.ids):
-        layout = "name the column of sites first" if statement.columns else "give each site a row"
-        if ends.keys().isdisjoint(markets.ids) or ends.keys() == set(sites.ids):
-            raise input_error("the matrix has its sites and its markets the wrong way round", layout, place)
-    return [
-        *check_coverage("market", markets.ids, ends, "matrix", lack, place),
-        *check_coverage("site", sites.ids, origins, "matrix", "row", place),
+def from_matrix(
+    statement: syntax.Distance, rows: Rows, markets: Rows, sites: Rows, scope: Scope
+) -> Distances:
+    options, allowed = options_by_name(statement.clauses), allowed_checks(statement)
+    forward, backward = _listings(statement, options, rows, markets, sites)
+    transposed = backward is None and _is_transposed(statement, forward, markets, sites, allowed)
+    origins, destinations = dict.fromkeys(forward.origins), dict.fromkeys(forward.destinations)
+    if backward or transposed:
+        origins, destinations = (destinations, origins) if transposed else (origins | destinations,) * 2
+    lack = "row" if statement.columns else "column"
+    notes = [
+        *check_coverage("market", markets.ids, destinations, "matrix", lack, statement.place, allowed),
+        *check_coverage("site", sites.ids, origins, "matrix", "row", statement.place, allowed),
     ]
 
-
-def _positions(ids: list[str], rows: Rows) -> Indices:
-    """-1 for an id that is not in the game, whose distances are not read."""
-    known = {one: position for position, one in enumerate(rows.ids)}
-    return np.array([known.get(one, -1) for one in ids], dtype=np.intp)
-
-
-def _first_repeat(positions: Indices) -> int | None:
-    repeated = positions >= 0
-    repeated[np.unique(positions, return_index=True)[1]] = False
-    return int(repeated.argmax()) if repeated.any() else None
-
-
-def _finished(matrix: Floats, markets: Rows, sites: Rows, notes: list[Diagnostic], place: Place) -> Distances:
-    if unreachable := sum(int(np.isinf(row).sum()) for row in matrix):
-        share = f"{unreachable:,} of {counted(matrix.size, 'pair')} of a site and a market"
-        cause = (
-            f"{share} {'is' if unreachable == 1 else 'are'} unreachable: missing from the matrix, or `inf`"
-        )
-        columns = {one: column for column, one in enumerate(sites.ids)}
-        own = (
-            one
-            for row, one in enumerate(markets.ids)
-            if one in columns and matrix[row, columns[one]] == np.inf
-        )
-        fix = next((f"for {code(one)} to serve itself, give it a distance of 0" for one in own), None)
-        notes.append(Diagnostic(cause, fix, place, "note"))
+    matrix = (
+        forward.read(sites.ids, markets.ids).T.copy() if transposed else forward.read(markets.ids, sites.ids)
+    )
+    own_rows, own_columns = shared_places(markets, sites)
+    if backward:
+        mirror = backward.read(sites.ids, markets.ids).T
+        matrix = _both_ways(matrix, mirror, forward, markets, sites)
+    if diagonal := options.get("diagonal"):
+        scope = replace(scope, notes=notes).over("market", markets)
+        matrix[own_rows, own_columns] = _diagonal(diagonal, scope, own_rows, len(markets))
+    if np.isnan(matrix.max()):
+        raise _blank_error(matrix, forward, markets, sites, options)
+    if (unlisted := matrix == UNLISTED).any():
+        if Check.SIMILAR_IDS not in allowed:
+            # Otherwise a row whose id is spelt in another way is ignored, like those of other places.
+            lacking = chain(
+                np.array(markets.ids)[unlisted.any(axis=1)], np.array(sites.ids)[unlisted.any(axis=0)]
+            )
+            others = (origins | destinations).keys() - {*markets.ids, *sites.ids}
+            refuse_respelt_ids(
+                "markets and sites", map(str, lacking), sorted(others), "matrix", statement.place
+            )
+        matrix[unlisted] = np.inf
+    one_way = backward is None and Check.ONE_WAY not in allowed
+    notes += shape_notes(matrix, markets, sites, statement.place, one_way=one_way, diagonal=not diagonal)
     return Distances(matrix, points_for_maps(markets, sites), notes=tuple(notes))
+
+
+def _listings(
+    statement: syntax.Distance, options: Mapping[str, syntax.Option], rows: Rows, markets: Rows, sites: Rows
+) -> tuple[Listing, Listing | None]:
+    """The table, and the one whose distances also hold in the opposite direction, if there is one."""
+    reader = LengthReader.of(options, "distance")
+    reverse = options.get("reverse")
+    if reverse and ("symmetric" in options or not statement.columns):
+        cause = "`reverse` needs a table with a row for each pair, and cannot be used with `symmetric`"
+        raise input_error(cause, "remove `reverse`", reverse.place)
+    forward: Listing
+    if statement.columns:
+        site, market, value = three_headers(statement, rows, "site, market, value")
+        forward = LongListing(rows.table, site, market, value, reader)
+        if reverse:
+            return forward, LongListing(rows.table, site, market, reverse_header(reverse, rows), reader)
+    else:
+        forward = WideListing(rows.table, markets, sites, reader, statement.place)
+    return forward, forward if "symmetric" in options else None
+
+
+def _is_transposed(
+    statement: syntax.Distance, listing: Listing, markets: Rows, sites: Rows, allowed: Allowed
+) -> bool:
+    """Whether the ids show that the table runs from markets to sites. That is an error unless allowed."""
+    ends, origins = set(listing.destinations), set(listing.origins)
+    covered = ends.issuperset(markets.ids) and origins.issuperset(sites.ids)
+    if covered or not (origins.issuperset(markets.ids) and ends.issuperset(sites.ids)):
+        return False
+    if Check.TRANSPOSED in allowed:
+        return True
+    if ends.isdisjoint(markets.ids) or ends == set(sites.ids):
+        fix = "name the column of sites first" if statement.columns else "give each site a row"
+        fix += f", or add `allow {Check.TRANSPOSED}` to read the matrix as it is"
+        raise input_error("the matrix has the markets where the sites should be", fix, statement.place)
+    return False
+
+
+def _both_ways(matrix: Floats, mirror: Floats, listing: Listing, markets: Rows, sites: Rows) -> Floats:
+    """Each pair from the direction that says more. The unused triangle may hold blanks, `inf` or zeros."""
+    given, mirrored = (matrix > 0) & (matrix < np.inf), (mirror > 0) & (mirror < np.inf)
+    both = given & mirrored
+    if (differing := ~np.isclose(matrix[both], mirror[both], rtol=_SAME_BOTH_WAYS, atol=0)).any():
+        row, column = np.argwhere(both)[differing.argmax()]
+        market, site = markets.ids[row], sites.ids[column]
+        cause = (
+            f"the distance from {code(site)} to {code(market)} is {figure(matrix[row, column])}, "
+            f"but the opposite direction gives {figure(mirror[row, column])} for it"
+        )
+        fix = "list each pair once, or remove `symmetric` or `reverse` if the table lists both directions"
+        raise input_error(cause, fix, listing.place(market, site))
+    zeros_fill = bool((given & (mirror == 0)).any() or (mirrored & (matrix == 0)).any())
+
+    def rank(values: Floats) -> NDArray[np.int8]:
+        kinds = [values == UNLISTED, values == 0, np.isnan(values), values == np.inf]
+        return np.select(kinds, np.array([0, 1 if zeros_fill else 4, 2, 3], dtype=np.int8), np.int8(5))
+
+    return np.where(both, np.minimum(matrix, mirror), np.where(rank(mirror) > rank(matrix), mirror, matrix))
+
+
+def _diagonal(option: syntax.Option, scope: Scope, rows: Indices, count: int) -> Floats:
+    (expression,) = option.values
+    assert not isinstance(expression, syntax.Word)
+    values = numbers(expression, scope, np.isin(np.arange(count), rows))
+    refuse(
+        values < 0, values, "the `diagonal` is {}, which is negative", "make it 0 or more", expression, scope
+    )
+    return values[rows]
+
+
+def _blank_error(
+    matrix: Floats, listing: Listing, markets: Rows, sites: Rows, options: Mapping[str, syntax.Option]
+) -> InputError:
+    """The fix names the clause that fits the pattern of the blanks."""
+    blank = np.isnan(matrix)
+    rows, columns = shared_places(markets, sites)
+    shared = blank[np.ix_(rows, columns)]
+    on_diagonal, count = int(shared.trace()), int(blank.sum())
+    fixes = ["add `diagonal 0` if each place is 0 from itself"] if on_diagonal else []
+    if count > on_diagonal:
+        one_sided = shared.sum() > on_diagonal and (shared & shared.T).sum() == on_diagonal
+        if one_sided and "symmetric" not in options:
+            fixes.append("add `symmetric` if each pair is listed in one direction only")
+        fixes.append("add `unreachable blank` if it means that there is no route")
+    row, column = np.unravel_index(blank.argmax(), blank.shape)
+    market, site = markets.ids[row], sites.ids[column]
+    more = f" (and {count - 1:,} more)" if count > 1 else ""
+    place: Place | None = listing.place(market, site) or listing.place(site, market)
+    cause = f"the distance from {code(site)} to {code(market)} is blank or not available{more}"
+    return InputError(Diagnostic(cause, "; ".join(fixes), place))

@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from locdsl.game.model import Edge, Floats, Indices
-from locdsl.language.data.distances.common import Distances, check_coverage, lengths, three_headers
+from locdsl.game.model import Floats, Indices
+from locdsl.language.data.distances.common import Distances
 from locdsl.language.data.distances.coordinates import points_for_maps
+from locdsl.language.data.distances.edges import read_edges
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.parsing.syntax import Distance
 
@@ -25,19 +26,11 @@ _MOST_DECIMALS = 9
 
 
 def from_network(statement: Distance, rows: Rows, markets: Rows, sites: Rows) -> Distances:
-    tail, head, length = three_headers(statement, rows, "a, b, length")
-    tails, heads = rows.table.text(tail), rows.table.text(head)
-    weights = lengths(rows.table, length, "edge length")
-    edges = tuple(edge for edge in map(Edge, tails, heads, weights.tolist()) if edge.length < math.inf)
-    named = dict.fromkeys([*tails, *heads])
-    notes = check_coverage("market", markets.ids, named, "network", "edge", statement.place)
-    if not set(sites.ids) <= set(markets.ids):
-        notes += check_coverage("site", sites.ids, named, "network", "edge", statement.place)
-
+    edges, named, notes = read_edges(statement, rows, markets, sites)
     nodes = {one: node for node, one in enumerate(dict.fromkeys([*named, *markets.ids, *sites.ids]))}
     ends, origins = (np.array([nodes[one] for one in table.ids]) for table in (markets, sites))
     directed = statement.metric == "directed network"
-    scale = _whole_scale(weights[np.isfinite(weights)])
+    scale = _whole_scale(np.array([edge.length for edge in edges]))
     arcs: Arcs = {}
     for edge in edges:
         pair = nodes[edge.tail], nodes[edge.head]

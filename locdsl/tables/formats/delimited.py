@@ -4,13 +4,15 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, chain, islice
 
 from locdsl.errors import InputError, Place, input_error
-from locdsl.tables.cells import TEXT
+from locdsl.tables.cells import TEXT, Row, is_blank
 from locdsl.tables.encoding import open_text
-from locdsl.tables.grid import HEAD_ROWS, Row, to_sheet
+from locdsl.tables.formats.tsplib import is_tsplib, read_tsplib
+from locdsl.tables.grid import HEAD_ROWS, to_sheet
 from locdsl.tables.numerals import is_number
 from locdsl.tables.sheet import Sheet
 from locdsl.tables.source import File, ReadOptions, check_size, too_large
@@ -32,6 +34,8 @@ _PADDED_QUOTE = re.compile(r'(?<=[^\s",;|]") +(?=[,;|\t]|$)')
 def read_delimited(file: File, options: ReadOptions) -> Sheet:
     lines = _lines(file, options.encoding)
     head = list(islice(lines, HEAD_ROWS + min(options.header or 0, len(file.content))))
+    if options.header is None and is_tsplib(head):
+        return read_tsplib(file.name, chain(head, lines), options)
     separator = _named(options.separator, file.name)
     if head and (declared := _DECLARATION.fullmatch(head[0])):
         separator, head[0] = separator or _named(declared[1], file.name), "\n"
@@ -41,8 +45,42 @@ def read_delimited(file: File, options: ReadOptions) -> Sheet:
         ends = file.content.count(b"\n") + file.content.count(separator.encode(errors="replace"))
         check_size(file.name, ends, 1)
     rows = _rows(file.name, chain(head, lines), separator)
-    sheet = to_sheet(file.name, rows, options.header, TEXT, spaced=separator in _SPACED)
+    if options.columns is None and (header := _header_over_row_names(head, separator, options.header)):
+        rows = ((number, ["", *cells] if number == header else cells) for number, cells in rows)
+    sheet = to_sheet(file.name, rows, options, TEXT, spaced=separator in _SPACED)
     return replace(sheet, point_is_usual=separator == ",")
+
+
+def _header_over_row_names(head: list[str], separator: str, header: int | None) -> int | None:
+    """The number of the header's line, if it is one cell short because R's `write.table` wrote the file.
+
+    A stray separator in every row looks the same, so the first cells must also look like R's row names:
+    quoted like the header, numbered from 1, or the same as the header, as in a matrix.
+    """
+    rows = [row for row in _sample(head, separator) if row[0] >= (header or 0) and not is_blank(row[1])]
+    # A title has fewer cells than the header.
+    while len(rows) > 2 and header is None and len(rows[0][1]) < len(rows[-1][1]) - 1:
+        del rows[0]
+    if len(rows) < 2:
+        return None
+    (number, names), *body = rows
+    if any(len(cells) != len(names) + 1 for _, cells in body) or is_blank([cells[-1] for _, cells in body]):
+        return None
+    firsts = [cells[0].strip() for _, cells in body]
+    quoted = all(head[line - 1].lstrip().startswith('"') for line, _ in rows) and head[
+        number - 1
+    ].rstrip().endswith('"')
+    numbered = separator != "," and firsts == [str(count) for count in range(1, len(body) + 1)]
+    return number if quoted or numbered or set(firsts) <= {name.strip() for name in names} else None
+
+
+def _sample(lines: list[str], separator: str) -> list[Row]:
+    rows: list[Row] = []
+    # The sample may end inside quotes. A true error is reported when the file is read.
+    with suppress(InputError):
+        for row in _rows("", lines, separator):
+            rows.append(row)
+    return rows
 
 
 def _lines(file: File, encoding: str | None) -> Iterator[str]:
@@ -72,13 +110,7 @@ def _guess_separator(lines: list[str]) -> str:
         return ";"
     scores = {}
     for separator in (*_SEPARATORS, *_SPACED):
-        rows = []
-        try:
-            for _, cells in _rows("", lines, separator):
-                rows.append(cells)
-        except InputError:
-            # The sample may end inside quotes. A true error is reported when the file is read.
-            pass
+        rows = [cells for _, cells in _sample(lines, separator)]
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if not widths:
             continue

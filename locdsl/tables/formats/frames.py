@@ -5,10 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from locdsl.errors import InputError, Place, input_error
+from locdsl.errors import Place, input_error
 from locdsl.tables.cells import Cells, cell_text
+from locdsl.tables.formats.geometry import Location, locate, with_coordinates
 from locdsl.tables.sheet import Sheet
-from locdsl.tables.source import MAX_FILE_BYTES, File, Frame, check_size, too_large
+from locdsl.tables.source import (
+    MAX_FILE_BYTES,
+    File,
+    Frame,
+    ReadOptions,
+    check_size,
+    damage_reported,
+    too_large,
+)
 
 
 def read_frame(source: Frame) -> Sheet:
@@ -20,21 +29,24 @@ def read_frame(source: Frame) -> Sheet:
     check_size(name, *frame.shape)
     columns = [(cell_text(header), _cells(values)) for header, values in _series(frame)]
     if getattr(frame, "active_geometry_name", None):
-        points = _points(frame.geometry)
-        columns = [column for column in columns if column[0] not in points] + list(points.items())
+        located = with_coordinates(name, dict(columns), _locations(frame.geometry), None)
+        columns = [column for column in columns if column[0] not in ("lat", "lon")]
+        columns += [(axis, located[axis]) for axis in ("lat", "lon")]
     if not columns:
         raise input_error("the table has no columns", "give it one for the ids, at least", Place(name))
     headers, cells = zip(*columns, strict=True)
     return Sheet(name, headers, cells, np.arange(1, len(frame) + 1), point_is_usual=True)
 
 
-def read_parquet(file: File) -> Sheet:
+def read_parquet(file: File, _: ReadOptions) -> Sheet:
     place = Place(file.name)
     try:
         import pyarrow.parquet
     except ImportError:
-        raise input_error("Parquet files need pyarrow", "run `pip install pyarrow`", place) from None
-    try:
+        raise input_error(
+            "reading Parquet files needs the pyarrow library", "run `pip install pyarrow`", place
+        ) from None
+    with damage_reported(file, "the Parquet file is damaged", "write it again"):
         parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
         about = parquet.metadata
         check_size(file.name, about.num_rows, about.num_columns)
@@ -44,11 +56,6 @@ def read_parquet(file: File) -> Sheet:
         # Repeated text stays packed, or one long cell could be copied a million times.
         parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content), read_dictionary=parquet.schema.names)
         frame = parquet.read(use_threads=False).to_pandas(integer_object_nulls=True, use_threads=False)
-    except (InputError, MemoryError):
-        raise
-    except Exception:
-        # Damage fails in Arrow, Thrift or pandas' metadata, with any kind of exception.
-        raise input_error("the Parquet file is damaged", "write it again", place) from None
     return read_frame(Frame(file.name, frame))
 
 
@@ -75,14 +82,6 @@ def _cells(values: Any) -> Cells:
     return cells
 
 
-def _points(geometry: Any) -> dict[str, Cells]:
-    """`lat` and `lon` in degrees. What is not a point is named, and is an error if it is used."""
-    if geometry.crs is not None:
-        geometry = geometry.to_crs(4326)
-    shapes = list(geometry)
-    return {
-        header: np.fromiter(
-            (getattr(shape, axis, shape.geom_type) if shape else None for shape in shapes), object
-        )
-        for header, axis in (("lat", "y"), ("lon", "x"))
-    }
+def _locations(geometry: Any) -> list[Location]:
+    """Each shape's position, in degrees."""
+    return list(map(locate, geometry if geometry.crs is None else geometry.to_crs(4326)))

@@ -1,0 +1,1 @@
+"""Internal: one reader for each file format. Each returns a Sheet."""

@@ -1,0 +1,111 @@
+"""From the shapes of a map layer to the columns `lat` and `lon`.
+
+A point is used as it is. An area is represented by the centroid of its largest polygon, or by another
+point inside that polygon if the centroid lies outside it. A shape with no such point gives unusable
+cells, which are an error only if the model needs that row's coordinates.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locdsl.errors import Place, input_error
+from locdsl.tables.cells import Cells, Unusable, as_text
+
+INSTALL = 'install the `gis` extra, with `pip install "locdsl[gis]"`'
+
+
+class Position(NamedTuple):
+    x: float
+    y: float
+    is_area: bool = False
+
+
+Location = Position | Unusable | None
+"""The position of a feature, the reason why it has none, or None if it has no shape."""
+
+_WGS84 = re.compile(r"(.*\D)?(4326|CRS:?84)", re.IGNORECASE)
+# The geographic systems that count from another meridian than Greenwich, some of them in grads.
+_OTHER_MERIDIAN = re.compile(r".*\D(48[01]\d|482[01]|490[1-4])")
+
+
+def no_point(kind: str) -> Unusable:
+    cause = f"this feature is a {kind}, which gives no single position"
+    return Unusable(kind, cause, "use a layer of points or polygons, or leave the row out with `where`")
+
+
+def locate(shape: Any) -> Location:
+    """The position of a shapely geometry."""
+    if shape is None or shape.is_empty:
+        return None
+    parts = list(getattr(shape, "geoms", [shape]))
+    if polygons := [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]:
+        largest = max(polygons, key=lambda polygon: polygon.area)
+        point = largest.centroid
+        if not largest.contains(point):
+            point = largest.representative_point()
+    elif len(parts) == 1 and parts[0].geom_type == "Point":
+        point = parts[0]
+    else:
+        return no_point(shape.geom_type)
+    return Position(point.x, point.y, bool(polygons))
+
+
+def with_coordinates(
+    name: str, columns: dict[str, Cells], locations: Sequence[Location], crs: str | None
+) -> dict[str, Cells]:
+    """The layer's columns with `lat` and `lon`, and with `x` and `y` too if the layer is projected.
+
+    With no `crs`, the coordinates are taken to be degrees.
+    """
+    placed = np.array([isinstance(location, Position) for location in locations], dtype=bool)
+    x, y = (
+        np.fromiter((one[axis] if isinstance(one, Position) else one for one in locations), object)
+        for axis in (0, 1)
+    )
+    lon, lat = x.copy(), y.copy()
+    added = {"lat": lat, "lon": lon}
+    if crs is not None and placed.any() and not _WGS84.fullmatch(crs):
+        degrees = _in_degrees(name, x[placed].astype(float), y[placed].astype(float), crs)
+        if degrees is not None:
+            lon[placed], lat[placed] = degrees
+            if not {"x", "y"} & {header.casefold() for header in columns}:
+                added |= {"x": x, "y": y}
+    for axis in {"lat", "lon"} & columns.keys():
+        # A feature that is not a point keeps its own coordinates, such as a centre of population.
+        for row, (own, location) in enumerate(zip(as_text(columns[axis]), locations, strict=True)):
+            if own and (not isinstance(location, Position) or location.is_area):
+                added[axis][row] = columns[axis][row]
+    return columns | added
+
+
+def _in_degrees(
+    name: str, x: NDArray[np.float64], y: NDArray[np.float64], crs: str
+) -> tuple[Any, Any] | None:
+    """The longitudes and latitudes, or None if the coordinates are degrees already.
+
+    Degrees on another datum are left as they are, so that a game is the same with and without pyproj.
+    """
+    try:
+        import pyproj
+    except ImportError:
+        if np.abs(x).max() <= 360 and np.abs(y).max() <= 90 and not _OTHER_MERIDIAN.fullmatch(crs):
+            return None
+        return (Unusable(crs, f"the coordinates are in `{crs}`, and are not degrees", INSTALL),) * 2
+    try:
+        system = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        fix = 'after the file\'s name, give its EPSG code, as in `crs "EPSG:25830"`'
+        raise input_error(f"the coordinate system `{crs[:60]}` is not known", fix, Place(name)) from None
+    meridian = system.prime_meridian
+    in_degrees = system.is_geographic and system.axis_info[0].unit_name.lower() == "degree"
+    if in_degrees and not (meridian and meridian.longitude):
+        return None
+    try:
+        return tuple(pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform(x, y))
+    except pyproj.exceptions.ProjError:
+        cause = f"the coordinate system `{system.name}` cannot be converted to degrees"
+        return (Unusable(system.name, cause, "use `distance euclidean(x, y)`"),) * 2

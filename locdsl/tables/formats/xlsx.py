@@ -1,0 +1,128 @@
+"""Excel workbooks.
+
+openpyxl streams the values. In that mode it shows neither formulas nor merged cells, so those are
+looked for in the sheet's XML.
+"""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import Any
+
+from locdsl.errors import Place, input_error
+from locdsl.tables.cells import Merge, Row
+from locdsl.tables.checks import Check
+from locdsl.tables.formats.archives import check_parts, read_part
+from locdsl.tables.formats.workbook import (
+    MAX_TREE_BYTES,
+    SAVE_AGAIN,
+    UNCALCULATED,
+    Page,
+    check_unpacked_size,
+    formatted,
+    read_pages,
+)
+from locdsl.tables.sheet import Sheet
+from locdsl.tables.source import File, ReadOptions, check_size, damage_reported
+
+_STREAMED = re.compile(r"xl/(worksheets/[^/]+|sharedStrings\.xml|calcChain\.xml|(media|pivotCache)/.+)")
+_LAST_ROW = 1_048_576
+_MERGE = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
+_HAS_FORMULA = re.compile(rb"[<:]f[ >/]")
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c\s(?P<attributes>[^<>]*+)>\s*+<(?:\w+:)?f\b[^<>]*+>(?:[^<]*+</(?:\w+:)?f>)?"
+    rb"\s*+(?:<(?:\w+:)?v\b[^<>]*+>(?P<value>[^<]*+))?"
+)
+_REFERENCE = re.compile(rb"\br=[\"']([A-Z]+\d+)")
+_STRING_RESULT = re.compile(rb"\bt=[\"']str")
+_TO_RECALCULATE = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
+
+
+def read_xlsx(file: File, options: ReadOptions) -> Sheet:
+    import openpyxl
+
+    cause = "the file is damaged, or is not an .xlsx workbook"
+    with damage_reported(file, cause, SAVE_AGAIN), warnings.catch_warnings(action="ignore"):
+        archive = zipfile.ZipFile(io.BytesIO(file.content))
+        parts = archive.infolist()
+        check_unpacked_size(file, parts)
+        trees = [part for part in parts if not _STREAMED.fullmatch(part.filename)]
+        check_parts(file, trees, "the workbook's formatting", MAX_TREE_BYTES)
+        if "xl/workbook.bin" in archive.namelist():
+            raise input_error(
+                "the file is an .xlsb workbook, which cannot be read", SAVE_AGAIN, Place(file.name)
+            )
+        book = openpyxl.load_workbook(
+            io.BytesIO(file.content), read_only=True, data_only=True, keep_links=False
+        )
+        stale = any(
+            _TO_RECALCULATE.search(read_part(archive, part))
+            for part in trees
+            if part.filename.endswith("workbook.xml")
+        )
+        pages = [_page(file.name, archive, page, stale, options) for page in book.worksheets]
+        return read_pages(file.name, pages, options)
+
+
+def _page(name: str, archive: zipfile.ZipFile, page: Any, stale: bool, options: ReadOptions) -> Page:
+    uncalculated: set[tuple[int, int]] = set()
+
+    # Only the sheet that is read is asked for its merged cells, so only its XML is searched.
+    @cache
+    def merges() -> list[Merge]:
+        xml = read_part(archive, archive.getinfo(page._worksheet_path))
+        if Check.UNCALCULATED not in options.allowed:
+            uncalculated.update(_uncalculated(xml, stale))
+        return _merges(xml)
+
+    return Page(page.title, page.sheet_state == "visible", partial(_rows, name, page, uncalculated), merges)
+
+
+def _merges(xml: bytes) -> list[Merge]:
+    from openpyxl.utils.cell import range_boundaries
+
+    ranges = (range_boundaries(cells.decode()) for cells in _MERGE.findall(xml))
+    return [Merge(top, left - 1, bottom, right - 1) for left, top, right, bottom in ranges]
+
+
+def _uncalculated(xml: bytes, stale: bool) -> set[tuple[int, int]]:
+    """The row and column, from 1, of each formula that has no result.
+
+    Libraries that write formulas store either nothing or 0, and mark the workbook as `stale`. A 0 is
+    believed if another formula in its column has a real result.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple
+
+    empty, zeros, calculated_columns = set(), set(), set()
+    for formula in _FORMULA.finditer(xml) if _HAS_FORMULA.search(xml) else ():
+        if reference := _REFERENCE.search(formula["attributes"]):
+            cell, value = coordinate_to_tuple(reference[1].decode()), (formula["value"] or b"").strip()
+            if stale and value in (b"0", b"0.0"):
+                zeros.add(cell)
+            elif value:
+                calculated_columns.add(cell[1])
+            elif not _STRING_RESULT.search(formula["attributes"]):
+                empty.add(cell)
+    return empty | {cell for cell in zeros if cell[1] not in calculated_columns}
+
+
+def _rows(name: str, page: Any, uncalculated: set[tuple[int, int]]) -> Iterator[Row]:
+    # Programs other than Excel often record a wrong size, which would cut the table short.
+    page.reset_dimensions()
+    seen = 0
+    for number, cells in zip(range(1, _LAST_ROW + 1), page.iter_rows(), strict=False):
+        seen += len(cells)
+        check_size(name, seen, 1)
+        values = [
+            formatted(cell.value, cell.number_format) if type(cell.value) is int else cell.value
+            for cell in cells
+        ]
+        if uncalculated:
+            values = [
+                UNCALCULATED if (number, at) in uncalculated else one for at, one in enumerate(values, 1)
+            ]
+        if values:
+            yield number, values

@@ -1,0 +1,180 @@
+"""The table of one file, whose cells stay as they were written until a column is used."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
+from locdsl.tables import numerals
+from locdsl.tables.cells import ERROR_VALUES, TEXT, Cells, Unusable, as_text, cell_text, written_text
+from locdsl.tables.checks import Check
+from locdsl.tables.decimal_mark import UnclearMarkError, decimal_mark
+from locdsl.tables.sheet import SAMPLE, Sheet
+from locdsl.tables.table import Explanation, Table
+from locdsl.wording import counted
+
+_BLANK = "the cell is blank", "fill it in, or leave the row out with `where`"
+
+
+@dataclass(frozen=True, eq=False)
+class SheetTable(Table):
+    """The `selected` rows of a sheet."""
+
+    sheet: Sheet
+    selected: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> SheetTable:
+        return cls(sheet, np.arange(len(sheet.rows)))
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.sheet.columns
+
+    @property
+    def notes(self) -> tuple[Diagnostic, ...]:
+        return self.sheet.notes
+
+    @property
+    def rows(self) -> NDArray[np.intp]:
+        return self.sheet.rows[self.selected]
+
+    @property
+    def ordinals(self) -> NDArray[np.intp]:
+        return self.selected + 1
+
+    def __len__(self) -> int:
+        return len(self.selected)
+
+    def _take(self, indices: NDArray[np.intp]) -> Table:
+        return SheetTable(self.sheet, self.selected[indices])
+
+    def place(self, index: int, column: str | None = None) -> Place:
+        row = int(self.sheet.rows[self.selected[index]])
+        header = column and (self.find(column) or column)
+        if self.sheet.inline:
+            return Place(self.name, line=row, field=header)
+        return Place(self.name, row=row, field=header)
+
+    def unknown(self, name: str, place: Place | None = None) -> InputError:
+        if self.sheet.inline:
+            return super().unknown(name, place)
+        fix = suggestion(name, filter(None, self.columns))
+        if self.columns[0] and sum(map(numerals.is_number, self.columns)) >= max(1, len(self.columns) - 2):
+            fix += "; if the file has no header, add `columns (id, x, y)` after the file's name"
+        for cells in self.sheet.cells[:SAMPLE]:
+            texts = [text.casefold() for text in as_text(cells[:20])]
+            if name.casefold() in texts:
+                row = self.sheet.rows[texts.index(name.casefold())]
+                fix = f"if row {row} is the header, add `header {row}` after the file's name"
+                if not all(self.columns[1:]):
+                    fix += f"; for a header of two rows, write `header {row - 1} to {row}`"
+        where = "" if place is None else f" in {self.name}"
+        return input_error(f"no column `{name}`{where}", fix, place or Place(self.name))
+
+    def text(self, column: str | int, *, allow_blank: bool = False) -> list[str]:
+        position = self._position(column)
+        # The first cell of a ragged row is still in its column, so a filter on it can drop the row.
+        if position > 0 or len(self.columns) == 1:
+            self._check_aligned()
+        cells = self._cells(position)
+        if cells.dtype == object and (
+            unusable := [i for i, cell in enumerate(cells) if isinstance(cell, Unusable) and not cell.is_text]
+        ):
+            raise self._errors(unusable, position, lambda index: (cells[index].cause, cells[index].fix))
+        texts = as_text(cells)
+        if Check.ERROR_VALUES not in self.sheet.allowed and not ERROR_VALUES.isdisjoint(texts):
+            failed = [index for index, text in enumerate(texts) if text in ERROR_VALUES]
+            raise self._errors(failed, position, lambda index: _error_value(texts[index]))
+        if not allow_blank and "" in texts:
+            blanks = [index for index, text in enumerate(texts) if not text]
+            raise self._errors(blanks, position, lambda _: _BLANK)
+        return texts
+
+    def numbers(
+        self,
+        column: str | int,
+        *,
+        allow_infinite: bool = False,
+        blank: float | None = None,
+        missing: Collection[str] = (),
+    ) -> NDArray[np.float64]:
+        position = self._position(column)
+        self._check_aligned()
+        cells = self._cells(position)
+        values, mark = (cells.astype(float), ".") if cells.dtype.kind in "biuf" else self._parsed(position)
+        wrong = np.flatnonzero(np.isnan(values) if allow_infinite else ~np.isfinite(values))
+        if blank is not None:
+            empty = np.array([not text or text.lower() in missing for text in as_text(cells[wrong])], bool)
+            values[wrong[empty]] = blank
+            wrong = wrong[~empty]
+        if wrong.size:
+            raise self._errors(wrong.tolist(), position, lambda index: _no_number(cells[index], mark))
+        return values
+
+    def _parsed(self, position: int) -> tuple[NDArray[np.float64], str]:
+        """The values, with NaN for what is not a number, and the decimal mark that they were read with."""
+        cells = self._cells(position)
+        texts = written_text(cells)
+        try:
+            mark = decimal_mark(self.sheet, position, texts)
+        except UnclearMarkError as error:
+            index, cause, fix = error.args
+            raise self._errors([index], position, lambda _: (cause, fix)) from None
+        values = np.array(numerals.parse_all(texts, mark), dtype=float)
+        if cells.dtype != TEXT:
+            for index, cell in enumerate(cells):
+                if isinstance(cell, Real | Decimal):
+                    # By way of text, a whole number too large for a float is infinite, not an exception.
+                    values[index] = float(cell if isinstance(cell, bool) else str(cell))
+        return values, mark
+
+    def _check_aligned(self) -> None:
+        if self.sheet.ragged:
+            rows = self.rows
+            if ragged := np.flatnonzero(np.isin(rows, list(self.sheet.ragged))).tolist():
+                counts, width = self.sheet.ragged, len(self.columns)
+                raise self._errors(ragged, None, lambda index: _ragged(counts[rows[index]], width))
+
+    def _cells(self, position: int) -> Cells:
+        cells: Cells = self.sheet.cells[position][self.selected]
+        return cells
+
+
+def _no_number(cell: object, mark: str) -> Explanation:
+    if isinstance(cell, Unusable):
+        return cell.cause, cell.fix
+    text = cell_text(cell)
+    if not text:
+        return _BLANK
+    shown = text if len(text) <= 40 else text[:40] + "…"
+    if text in ERROR_VALUES:
+        return _error_value(text)[0], "correct the formula, or leave the row out with `where`"
+    if np.isinf(numerals.parse(text, mark)):
+        return f"`{shown}` is not a finite number", "write a number, or leave the row out with `where`"
+    if numerals.is_number(text):
+        cause = f"`{shown}` is not a number, because the decimal mark of this column is `{mark}`"
+        return cause, "write every number with the same decimal mark"
+    return f"`{shown}` is not a number", "write a plain number, or leave the row out with `where`"
+
+
+def _error_value(text: str) -> Explanation:
+    fix = f"correct the formula, or add `allow {Check.ERROR_VALUES}` to read such cells as text"
+    return f"the cell holds `{text}`, which is the result of a spreadsheet formula that failed", fix
+
+
+def _ragged(count: int, width: int) -> Explanation:
+    cause = f"the row has {counted(count, 'cell')}, but the header has {width}"
+    if count < width:
+        return cause, "fill in the missing cells; when spaces separate the columns, no cell may be blank"
+    return cause, "put a cell that holds the separator in double quotes, or give every column a header"

@@ -1,0 +1,90 @@
+"""Finds the values of a column that are sums of other values: a grand total, or subtotals.
+
+Any column has some values that equal a sum by chance, so a sum counts only if chance is an unlikely cause.
+If the parts have mean `m`, in units of the last digit, a running sum comes within `g` of a given value with
+a probability of about (2g + 1) / m. Subtotals must also divide nearly the whole column among themselves.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Mask = NDArray[np.bool_]
+
+_MOST_DECIMALS = 6
+_GRAND_TOTAL_ODDS = 50
+_SUBTOTAL_ODDS = 1000
+
+
+def sum_rows(values: _Floats) -> _Mask:
+    """Which values are the total of all others, or of the rows next to them, up to rounding."""
+    found = np.zeros(len(values), dtype=bool)
+    if len(values) < 3 or values.min() < 0 or not 0 < values.max() < 1e15:
+        return found
+    units = _in_units(values)
+    found |= _subtotals(units) | _subtotals(units[::-1])[::-1]
+    largest = int(units.argmax())
+    parts = np.delete(units, largest) if not found.any() else units[~found & (units < units[largest])]
+    found[largest] |= _is_grand_total(units[largest], parts)
+    return found
+
+
+def _in_units(values: _Floats) -> _Floats:
+    """The values as multiples of their last digit, so that 10, 20 and 30 prove no more than 1, 2 and 3."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        scaled = values * 10.0**decimals
+        whole = np.round(scaled)
+        if np.allclose(whole, scaled, rtol=1e-14, atol=0) or whole.max() > 1e14:
+            break
+    units: _Floats = whole / max(1, np.gcd.reduce(whole.astype(np.int64)))
+    return units
+
+
+def _rounding(count: NDArray[np.intp] | int) -> _Floats:
+    """Three standard deviations of the error in a sum of rounded values."""
+    error: _Floats = np.floor(3 * np.sqrt((count + 1) / 12))
+    return error
+
+
+def _is_grand_total(total: float, parts: _Floats) -> bool:
+    gap, count = abs(total - parts.sum()), np.count_nonzero(parts)
+    # With only two parts, chance is likelier: small examples are often built that way.
+    return bool(
+        count > 1
+        and gap <= _rounding(int(count))
+        and total >= _GRAND_TOTAL_ODDS * (2 * gap + 1) * (1 + 3 * (count == 2))
+    )
+
+
+def _subtotals(units: _Floats) -> _Mask:
+    """The rows that each come before their parts."""
+    size = len(units)
+    running = np.cumsum(units)
+    target = running + units
+    # The last row of the run of parts whose sum is nearest.
+    below = np.searchsorted(running, target, side="right") - 1
+    above = np.minimum(below + 1, size - 1)
+    last = np.where(running[above] - target < target - running[below], above, below)
+    counts, gaps = last - np.arange(size), np.abs(running[last] - target)
+    fits = (counts > 0) & (gaps <= _rounding(counts))
+    is_group = fits & (counts > 1)
+
+    found = np.zeros(size, dtype=bool)
+    row, misses, groups, singles, log_odds = 0, 0, 0, 0, 0.0
+    while row < size and misses <= 2 + groups // 10:
+        # The total of a higher level, such as a nation's, stands before the first of its subtotals.
+        following = next((one for one in (row + 1, row + 2) if one < size and is_group[one]), None)
+        if following and not is_group[row] and (np.diff(units[row : following + 1]) <= 0).all():
+            found[row] = True
+        elif fits[row]:
+            found[row] = True
+            groups, singles = groups + is_group[row], singles + (counts[row] == 1)
+            log_odds += math.log(max(units[row], 1) / counts[row] / (2 * gaps[row] + 1))
+            row = int(last[row])
+        else:
+            misses += 1
+        row += 1
+    is_whole = row >= size and groups >= max(2, 2 * singles, 2 * misses)
+    return found & bool(is_whole and log_odds >= math.log(_SUBTOTAL_ODDS) + groups)
