@@ -23,7 +23,6 @@ from locdsl.equilibrium.restricted_game import RestrictedGame
 from locdsl.game.model import Mix, MixedProfile, Profile, Sites, as_mixed
 from locdsl.response.clock import SolverError
 from locdsl.response.responder import Responder
-from locdsl.wording import listed
 
 _PRIORS = 8
 
@@ -38,8 +37,8 @@ def double_oracle(
     """An equilibrium, starting from the choices in `seen`. If nobody mixes, it meets `pure_tolerance`."""
     pool, firms = _ChoicePool(responder, seen), movers(responder.game)
     while True:
-        counts = listed(str(len(pool.choices[firm])) for firm in firms)
-        progress(f"looking for a mixed equilibrium among {counts} choices")
+        count = sum(len(pool.choices[firm]) for firm in firms)
+        progress(f"looking for a mixed equilibrium among {count} choices of sites")
         mixes = pool.equilibrium(tolerance / 10, pure_tolerance / 10)
         required = pure_tolerance if all(len(mix) == 1 for mix in mixes) else tolerance
         for respond in (responder.local_regret, responder.regret):

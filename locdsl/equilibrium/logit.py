@@ -23,6 +23,7 @@ from locdsl.game.model import Floats
 _MOST_STEPS = 2_000
 _MOST_PRECISION = 1e13
 _CORRECTIONS = 6
+_STEPS_BETWEEN_ATTEMPTS = 10
 _NEWTON_STEPS = 12
 _NEGLIGIBLE = 1e-9
 _TINY = 1e-280
@@ -34,8 +35,9 @@ def logit_equilibrium(
     """The probability of each play, with every regret within the tolerance, or None if the path is lost."""
     next_attempt = 10.0
     with np.errstate(all="ignore"):
-        for probability, precision in _LogitPath(game, prior).points(check):
-            if precision >= next_attempt:
+        for step, (probability, precision) in enumerate(_LogitPath(game, prior).points(check), start=1):
+            # The path can turn back, so the precision alone does not say when to try again.
+            if precision >= next_attempt or step % _STEPS_BETWEEN_ATTEMPTS == 0:
                 next_attempt = 2 * precision
                 for candidate in _newton_on_support(game, probability):
                     is_pure = np.count_nonzero(candidate) == len(game.spans)
@@ -145,11 +147,12 @@ class _LogitPath:
         derivative *= probability
         derivative -= game.by_firm(derivative.T).T * probability
         scale = game.by_firm(operating) / self._plays + _TINY
-        ratio = np.maximum((operating - game.surcharge) / scale, -1e100)
+        ratio = np.maximum((operating - game.surcharge) / scale, -1e50)
         derivative -= ratio[:, None] * game.by_firm(derivative) / self._plays[:, None]
         # This keeps the order of a firm's payoffs, and bounds the effect of a huge opening cost.
-        payoff = np.arcsinh(ratio)
-        derivative /= (scale * np.hypot(1, ratio))[:, None]
+        damping = 1 / np.hypot(1, ratio / self._plays)
+        payoff = ratio * damping
+        derivative = derivative / scale[:, None] * damping[:, None] ** 3
         advantage = payoff - game.by_firm(probability * payoff)
         derivative -= game.by_firm(probability[:, None] * derivative)
         derivative -= (game.owner[:, None] == game.owner) * (probability * advantage)
