@@ -19,6 +19,7 @@ from locdsl.language.parsing.intent import unclosed_bracket
 from locdsl.language.parsing.keywords import FIRM_LINES, KEYWORDS, STATEMENTS, innermost, keywords_among
 from locdsl.language.parsing.parser import expected_after
 from locdsl.language.parsing.transform import unquoted
+from locdsl.tables.checks import Check
 from locdsl.wording import code, counted
 
 Kind = Literal["keyword", "function", "argument", "choice", "param", "column", "firm", "site"]
@@ -54,10 +55,7 @@ def entries(before: Sequence[Token], everything: Sequence[Token], names: Names) 
             yield Entry(name, "function", _with_example(signature.example, signature.meaning))
     elif "QUOTED_NAME" in expected:
         yield from _columns(names, _table_in_use(before, statement))
-    elif (
-        "WORD" in expected
-        and innermost(before, {"existing", "transfer", "close", "start", "expect", "in"}) != "in"
-    ):
+    elif "WORD" in expected and innermost(before, KEYWORDS) not in ("in", "unreachable"):
         yield from (Entry(one, "site", f"The site {code(label)}.") for one, label in names.sites.items())
     elif last == "DEMAND":
         yield from (Entry(family, "function", _family_help(family)) for family in FAMILIES)
@@ -68,6 +66,8 @@ def entries(before: Sequence[Token], everything: Sequence[Token], names: Names) 
         yield from _params(everything, names)
     elif {"NAME", "STRING"} <= expected and last != "SCENARIO":
         yield from _firms(everything, names)
+    elif "NAME" in expected and innermost(before, KEYWORDS) == "allow":
+        yield from (Entry(check.value, "choice", "Turns off this check of the data.") for check in Check)
     elif "NAME" in expected and statement == "demand":
         yield from _arguments(_after("DEMAND", before)[-1])
     yield from map(keyword_entry, keywords_among(expected))

@@ -157,3 +157,18 @@ def test_a_small_network_loads_without_scipy_and_without_a_cache_folder(tmp_path
         [sys.executable, "-c", script, model], capture_output=True, text=True, env=environment
     )
     assert (done.stdout, done.stderr) == ("set()\n", "")
+
+
+def test_the_files_digest_and_bundle_cover_a_joined_table(tmp_path):
+    (tmp_path / "towns.csv").write_text("town,people\nAsh,90\nElm,40\n")
+    points, path = tmp_path / "points.csv", tmp_path / "model.loc"
+    points.write_text("town,x,zone\nElm,3,east\nAsh,0,west\n")
+    path.write_text(text(markets='markets from "towns.csv" join from "points.csv" on town'))
+    model = Model.read(path)
+    assert points.resolve() in model.files
+    packed, digest = pickle.dumps(model.bundle()), model.digest
+    points.write_text("town,x\nElm,4\nAsh,0\n")
+    assert Model.read(path).digest != digest
+    points.unlink()
+    built = pickle.loads(packed).build()
+    assert (distance(built)[0, 1], built.market_columns["zone"]) == (3, ["west", "east"])

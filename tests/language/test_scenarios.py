@@ -168,3 +168,10 @@ def test_a_claim_needs_no_profile_where_no_firm_moves():
 def test_an_unknown_scenario():
     with pytest.raises(locdsl.InputError, match="did you mean `merger`"):
         locdsl.loads(text(more="scenario merger {}"), scenario="merge")
+
+
+def test_an_entrant_chooses_among_towns_beside_firms_from_a_table_of_plants():
+    firms = f'{GROUP} firm New {{ facilities 1 sites where owner == "" and region == "coast" }}'
+    built = game(markets=PLANTS + "\ncandidates from markets", firms=firms)
+    assert [firm.existing.tolist() for firm in built.firms] == [[3], [1], [0, 2], []]
+    assert [built.site_ids[site] for site in built.firms[-1].allowed] == ["Ash", "Beech"]

@@ -42,6 +42,8 @@ def at_cursor(text):
         ("leader |", {"New", "North", '"Big Co"'}, {"rate"}),
         ('scenario s { merge North, "Bi|', {'"Big Co"'}, {"North"}),
         ("scenario s { transfer [p1] to Buyer merge | }", {"Buyer"}, {"p1"}),
+        ("candidates from markets allow totals, |", {"footnotes"}, {"rate"}),
+        ("candidates from markets join {\nzip, y\n1, 2\n} on town = z|", {"zip", "town"}, set()),
         ("scenario s { set |", {"rate"}, {"x"}),
         ("param a = = 1\nparam b = |", {"rate", "a"}, {"x"}),
     ],

@@ -102,6 +102,7 @@ class Builder:
             competition=rule,
             leader=leader,
             scenario=self._options.scenario,
+            tables=loader.summaries,
             market_columns=MarketColumns(markets.table),
         )
 
