@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from locdsl.api.saving import report_of
+from locdsl.comparison.result import Comparison
 from locdsl.errors import input_error, suggestion
 from locdsl.game.model import Game
 from locdsl.game.result import Outcome, Result
@@ -17,7 +18,11 @@ _COLOURINGS = ("supplier", "price")
 
 
 def plot(
-    game: Game, result: Result | Outcome, *, colour_by: Literal["supplier", "price"] = "supplier"
+    game: Game,
+    result: Result | Outcome | Comparison,
+    *,
+    colour_by: Literal["supplier", "price"] = "supplier",
+    scenario: str | None = None,
 ) -> Figure:
     """Draw the map of a result: who supplies each market, and from which sites.
 
@@ -26,9 +31,11 @@ def plot(
     game
         The game that was solved. It needs coordinates or a network.
     result
-        A result of `solve`, or one outcome, such as that of `evaluate` or one of `result.survey.equilibria`.
+        What `solve`, `evaluate` or `compare` returned, or one outcome, such as `result.survey.equilibria[3]`.
     colour_by
-        Whether a market's colour shows its supplier or its price.
+        Whether a market's colour shows its supplier or its price. A comparison shows the change in price.
+    scenario
+        Which scenario of a comparison to draw. The default is the first.
 
     Returns
     -------
@@ -57,7 +64,13 @@ def plot(
     formats.check_matplotlib()
     formats.check_drawable(game)
 
+    from locdsl.report.comparison import scenes as comparison_scenes
     from locdsl.report.maps.figure import draw
     from locdsl.report.results.scenes import figure_scene
 
+    if isinstance(report, Comparison):
+        return draw(comparison_scenes.figure_scene(report, scenario))
+    if scenario is not None:
+        fix = "load the game with `scenario=`, solve it, and plot that result"
+        raise input_error("`scenario` chooses among the scenarios of a comparison, and this is a result", fix)
     return draw(figure_scene(report, colour_by))

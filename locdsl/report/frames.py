@@ -1,4 +1,4 @@
-"""Outcomes as pandas and xarray objects. docs/python.md lists their columns and variables."""
+"""Outcomes as pandas and xarray objects. docs/outputs.md lists their columns and variables."""
 
 from __future__ import annotations
 
@@ -21,11 +21,6 @@ _MARKET_RENAMES = {
     "quantity": "market_quantity",
     "consumer_surplus": "market_consumer_surplus",
 }
-
-
-def market_frame(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """A row for each market in the first outcome; no rows if there is none."""
-    return _frame(columns.market_columns(outcomes[0] if outcomes else None, (), {})).set_index("market")
 
 
 def result_frame(result: Result, rows: str) -> pd.DataFrame:
@@ -57,7 +52,7 @@ def outcome_frame(outcome: Outcome | None, rows: str, also: str | None = None) -
 
 def _labels(outcome: Outcome | None) -> tuple[Mapping[str, str], Mapping[str, str]]:
     """Of the sites, and of the markets."""
-    labels = getattr(outcome, "labels", None)
+    labels = outcome.labels if outcome else None
     return (labels.site, labels.market) if labels else ({}, {})
 
 
@@ -138,6 +133,6 @@ def _add_profiles(data: xr.Dataset, prefix: str, documents: Sequence[Mapping[str
         found[name] = (prefix, "firm"), np.array([[firm.get(name) for firm in row] for row in rows], float)
     for name in (*TOTALS, "relative_regret"):
         found[name] = prefix, np.array([document.get(name) for document in documents], float)
-    for name, variable in found.data_vars.items():
+    for key, variable in found.data_vars.items():
         if variable.notnull().any():
-            data[f"{prefix}_{name}"] = variable if prefix == "survey" else variable.isel({prefix: 0})
+            data[f"{prefix}_{key}"] = variable if prefix == "survey" else variable.isel({prefix: 0})

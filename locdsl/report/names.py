@@ -1,13 +1,11 @@
 """Sites and markets by the names that people know."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
 
-from locdsl.game.choices import count_choices
 from locdsl.game.model import Game
+from locdsl.game.outcome import labels_of
+from locdsl.game.result import Labels
 
 _MOST_EXISTING_NAMED = 3
 
@@ -15,15 +13,10 @@ _MOST_EXISTING_NAMED = 3
 class Names:
     """A label stands for its id, and carries the id too where two places share it."""
 
-    def __init__(self, game: Game | Any) -> None:
-        if not isinstance(game, Game):
-            self.site, self.market, self.existing = _ById(), _ById(), {}
-            self.movers = game
-            return
-        self.site = _by_id(game.site_ids, game.arrays["site_label"].tolist())
-        self.market = _by_id(game.market_ids, game.arrays["market_label"].tolist())
-        self.existing = {firm.name: [game.site_ids[site] for site in firm.existing] for firm in game.firms}
-        self.movers = [firm.name for firm in game.firms if count_choices(firm) > 1]
+    def __init__(self, source: Game | Labels) -> None:
+        labels = labels_of(source) if isinstance(source, Game) else source
+        self.site, self.market = _NamesById(labels.site), _NamesById(labels.market)
+        self.existing, self.movers = labels.existing, labels.movers
 
     def sites(self, ids: Iterable[str], existing_of: str | None = None) -> str:
         """A list of sites, after the existing sites of the firm `existing_of`."""
@@ -41,14 +34,14 @@ class Names:
         return {firm: [ids.get(site, site) for site in sites] for firm, sites in at.items()}
 
 
-def _by_id(ids: Iterable[str], labels: list[str]) -> dict[str, str]:
-    uses = Counter(labels)
-    return {
-        key: key if not label else label if uses[label] == 1 else f"{label} ({key})"
-        for key, label in zip(ids, labels, strict=True)
-    }
+class _NamesById(dict[str, str]):
+    def __init__(self, labels: Mapping[str, str]) -> None:
+        uses = Counter(labels.values())
+        super().__init__(
+            (key, key if not label else label if uses[label] == 1 else f"{label} ({key})")
+            for key, label in labels.items()
+        )
 
-
-class _ById(dict[str, str]):
     def __missing__(self, key: str) -> str:
+        # An outcome in a list of equilibria carries no labels.
         return key

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from html import escape
 
 from locdsl.game.model import Family, Game
-from locdsl.game.result import Outcome, Result
+from locdsl.game.result import Labels, Outcome, Result
 from locdsl.report.blocks import (
     Block,
     Caution,
@@ -114,12 +114,18 @@ def _text(blocks: Iterable[Block]) -> str:
 
 
 def _result_blocks(result: Result) -> list[Block]:
-    outcomes = [*result.equilibria, result.best_found, result.least_regret]
-    profiles = [*(outcome.firms for outcome in outcomes if outcome), *result.cycle, result.reached]
-    names = Names(list(next(filter(None, profiles), ["?"])))
+    outcomes = [each for each in (*result.equilibria, result.best_found, result.least_regret) if each]
+    profiles = [*(outcome.firms for outcome in outcomes), *result.cycle, result.reached or {}]
+    names = _names(outcomes, profiles[0])
     return short_blocks(names, summarise_result(names, result), scenario=result.scenario)
 
 
 def _outcome_blocks(outcome: Outcome) -> list[Block]:
-    names = Names(list(outcome.firms))
+    names = _names([outcome], outcome.firms)
     return short_blocks(names, summarise_outcome(names, outcome))
+
+
+def _names(outcomes: Iterable[Outcome], firms: Iterable[str]) -> Names:
+    """Where no outcome has labels, places go by their ids."""
+    unlabelled = Labels(site={}, market={}, existing={}, movers=tuple(firms))
+    return Names(next((outcome.labels for outcome in outcomes if outcome.labels), unlabelled))

@@ -30,7 +30,7 @@ from locdsl.game.payoff import Payoffs
 if TYPE_CHECKING:
     import linopy
 
-_HEADINGS = {
+_LP_LINES = {
     "max\n": "Maximize\n",
     "st\n": "Subject To\n",
     "bounds\n": "Bounds\n",
@@ -39,6 +39,8 @@ _HEADINGS = {
     # These two are always empty.
     "gen\n": "",
     "semi\n": "",
+    # GLPK refuses an objective with no term.
+    " obj: \n": " obj: 0 constant\n",
 }
 # Without FREE, CBC reads any line that happens to fit the fixed columns of the old format as such.
 _MPS_NAME = "NAME best_response FREE\n"
@@ -70,7 +72,7 @@ def write_program(
         )
         with body.open(encoding="ascii") as written:
             stream.writelines(
-                _MPS_NAME if line.startswith("NAME") else _HEADINGS.get(line, line) for line in written
+                _MPS_NAME if line.startswith("NAME") else _LP_LINES.get(line, line) for line in written
             )
     return objective
 
@@ -97,9 +99,6 @@ def _set_objective(model: linopy.Model, loaded: highspy.Highs, constant: float, 
     columns = np.arange(len(costs), dtype=np.int32)
     loaded.addVar(1, 1)
     loaded.passColName(len(costs) - 1, "constant")
-    # The row keeps the variable, and so the objective, from being empty when every coefficient is 0.
-    loaded.addRow(1, 1, 1, columns[-1:], np.ones(1))
-    loaded.passRowName(loaded.getNumRow() - 1, "constant_is_one")
 
     largest, (low, high) = float(np.abs(costs).max()), _SAFE_COEFFICIENTS
     power = 0 if not largest or low <= largest <= high else math.floor(math.log10(largest)) - _RESCALED_DIGITS

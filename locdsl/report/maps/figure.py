@@ -20,7 +20,7 @@ from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 
 from locdsl.report.maps.base import BaseMap
 from locdsl.report.maps.figure_legend import POINTS_PER_PIXEL, UNUSED, add_legend, colour_map, pin_style
-from locdsl.report.maps.marks import LEAST_PIE, Label, Marks, Pin, arrange
+from locdsl.report.maps.marks import Label, Marks, Pin, arrange, least_pie
 from locdsl.report.maps.scene import Categories, Scale, Scene
 from locdsl.report.palette import GREY, INK, LAND, OUTLINE, text_colour
 from locdsl.report.text import one_line
@@ -135,7 +135,7 @@ def _markets(axes: Axes, scene: Scene, drawn: Marks) -> None:
         offset_transform=axes.transData,
         facecolors=colours,
         edgecolors=[GREY if to_rgba(colour) == to_rgba(LAND) else "white" for colour in colours],
-        linewidths=0.25,
+        linewidths=[0.25 if shape is Shape.unit_circle() else 0 for shape in shapes],
         alpha=drawn.opacity,
     )
     dots.set_transform(IdentityTransform())
@@ -149,9 +149,10 @@ def _slices(colouring: Categories | Scale, drawn: Marks) -> Iterator[tuple[int, 
         for market, colour in enumerate(colour_map(colouring).to_rgba(colouring.values).tolist()):
             yield market, [(circle, tuple(colour))]
         return
+    least = least_pie(colouring)
     for market, member in enumerate(colouring.member.tolist()):
         shares = np.zeros(0) if colouring.shares is None else colouring.shares[:, market]
-        if drawn.diameters[market] < LEAST_PIE or np.count_nonzero(shares) < 2:
+        if drawn.diameters[market] < least or np.count_nonzero(shares) < 2:
             yield market, [(circle, colouring.groups[member].colour)]
             continue
         ends = 90 - 360 * np.cumsum(shares)
@@ -159,7 +160,7 @@ def _slices(colouring: Categories | Scale, drawn: Marks) -> Iterator[tuple[int, 
             market,
             [
                 (Shape.wedge(ends[group], ends[group] + 360 * shares[group]), colouring.groups[group].colour)
-                for group in np.flatnonzero(shares > 1e-6)
+                for group in np.flatnonzero(shares > 1e-6).tolist()
             ],
         )
 
@@ -177,14 +178,17 @@ def _pin(axes: Axes, pin: Pin) -> None:
     marker = unit.transformed(Affine2D().scale(pin.size).translate(0, pin.standoff).rotate_deg(-pin.angle))
     # Matplotlib scales a marker so that its farthest coordinate is half of the size.
     size = 2 * POINTS_PER_PIXEL * np.abs(np.asarray(marker.vertices)).max()
-    axes.plot(pin.x, pin.y, **(style | {"marker": marker, "markersize": size}))
+    style |= {"marker": marker, "markersize": size}
+    halo: dict[str, Any] = style | {"markeredgecolor": "white", "markeredgewidth": 2.5}
+    axes.plot(pin.x, pin.y, **halo)
+    axes.plot(pin.x, pin.y, **style)
 
 
 def _labels(axes: Axes, drawn: Marks) -> None:
     """Put each label on the first side of its place where it fits and covers no other label or place."""
     scale = POINTS_PER_PIXEL * axes.figure.dpi / 72
     places = [(label.x, label.y, label.below, label.aside, label.above) for label in drawn.labels]
-    places += [(pin.x, pin.y, *[pin.size / 2] * 3) for pin in drawn.pins if pin.is_badge]
+    places += [(pin.x, pin.y, pin.size / 2, pin.size / 2, pin.size / 2) for pin in drawn.pins if pin.is_badge]
     taken = [
         Bbox(axes.transData.transform((x, y)) + 0.8 * scale * np.array([[-aside, -below], [aside, above]]))
         for x, y, below, aside, above in places

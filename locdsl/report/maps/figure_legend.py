@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from locdsl.report.maps.marks import Marks, legend_facilities, legend_groups, legend_quantity
-from locdsl.report.maps.scene import Facility, Group, Scale, Scene
+from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene
 from locdsl.report.palette import GREY, INK, LAND, text_colour
 from locdsl.report.text import number, one_line
 
@@ -47,6 +47,7 @@ def add_legend(axes: Axes, scene: Scene, drawn: Marks) -> None:
     if isinstance(colouring, Scale):
         depth += _colour_bar(axes, colouring, depth)
     groups: list[tuple[Any, str]] = [(group, group.name) for group in legend_groups(scene, colouring)]
+    title = colouring.title if isinstance(colouring, Categories) and len(colouring.groups) > 1 else ""
     marks: list[tuple[Any, str]] = [
         (Line2D([], [], markersize=7, **pin_style(each)), each.kind) for each in legend_facilities(scene)
     ]
@@ -54,8 +55,8 @@ def add_legend(axes: Axes, scene: Scene, drawn: Marks) -> None:
         marks.append((Line2D([], [], **UNUSED), "Unused site"))
     if key := legend_quantity(scene):
         marks.append((_dot(key[1] * POINTS_PER_PIXEL, "white"), f"{scene.size_title} {number(key[0])}"))
-    for entries in [groups + marks] if len(groups + marks) <= 5 else [groups, marks]:
-        depth += _rows(axes, entries, depth) if entries else 0
+    for entries, heading in ((groups, title), (marks, "")):
+        depth += _rows(axes, entries, heading, depth) if entries else 0
 
 
 def _dot(size: float, colour: str, x: Sequence[float] = (), y: Sequence[float] = ()) -> Line2D:
@@ -76,7 +77,7 @@ class _Swatch(HandlerBase):
         return dot
 
 
-def _rows(axes: Axes, entries: Sequence[tuple[Any, str]], depth: float) -> float:
+def _rows(axes: Axes, entries: Sequence[tuple[Any, str]], title: str, depth: float) -> float:
     """Add a legend `depth` inches below the map, and return its height in inches."""
     names = [one_line(name) for _, name in entries]
     names = [name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…" for name in names]
@@ -85,6 +86,8 @@ def _rows(axes: Axes, entries: Sequence[tuple[Any, str]], depth: float) -> float
         axes,
         [handle for handle, _ in entries],
         names,
+        title=one_line(title),
+        title_fontproperties={"size": 7.5, "weight": "bold"},
         handler_map={Group: _Swatch()},
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -103,7 +106,7 @@ def _rows(axes: Axes, entries: Sequence[tuple[Any, str]], depth: float) -> float
 
 
 def _colour_bar(axes: Axes, scale: Scale, depth: float) -> float:
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
     across, up = _BAR_INCHES[0] / width, _BAR_INCHES[1] / height
     place = axes.figure.add_axes((0.5 - across / 2, -(depth + 0.22) / height - up, across, up))
     bar = axes.figure.colorbar(colour_map(scale), cax=place, orientation="horizontal")

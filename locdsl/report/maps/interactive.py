@@ -22,7 +22,6 @@ def map_data(scenes: Sequence[Scene]) -> Json:
         "view": base.view,
         "pixel": max(base.view.width / marks.WIDTH, base.view.height / marks.HEIGHT),
         "isSparse": base.is_sparse,
-        "leastPie": marks.LEAST_PIE,
         "colours": {"ink": INK, "grey": GREY},
         "markets": {**_points(base.markets), "names": base.market_names},
         "edgeLabels": [label._asdict() for label in base.edge_labels],
@@ -101,7 +100,9 @@ def _colouring(scene: Scene, colouring: Categories | Scale) -> Json:
         }
     data |= {"groups": [_group(group) for group in colouring.groups], "member": colouring.member.tolist()}
     if colouring.shares is not None:
-        percents = np.rint(100 * colouring.shares.T).astype(int).tolist()
+        # In steps of 2%, so that markets with nearly the same shares are drawn with one pattern.
+        percents = (2 * np.rint(50 * colouring.shares.T)).astype(int).tolist()
+        data["leastPie"] = marks.least_pie(colouring)
         data["shares"] = [[slice_ for slice_ in enumerate(row) if slice_[1]] for row in percents]
     return data
 

@@ -14,9 +14,8 @@ from locdsl.report.palette import GREY
 from locdsl.report.text import one_line
 
 WIDTH, HEIGHT = 1040, 760
-LEAST_PIE = 7
-"""The diameter below which the slices of a pie chart cannot be seen."""
-
+# With more sellers than this, the slices of a small pie chart cannot be told apart.
+_FEW_SLICES, _LEAST_PIE = 4, 8
 _MOST_SPREAD, _SPREADING_STEPS = 600, 60
 
 Point = tuple[float, float]
@@ -65,7 +64,7 @@ class Marks(NamedTuple):
 
 def arrange(scene: Scene) -> Marks:
     """Lay out the marks of a scene."""
-    base, diameters = scene.base, market_diameters(scene.quantities, scene.quantities)
+    base, diameters = scene.base, _diameters(scene, scene.quantities)
     order = np.argsort(diameters)
     radius = dict(zip(map(tuple, base.markets[order].tolist()), (diameters[order] / 2).tolist(), strict=True))
     pins = _arrowheads(base, [each for each in scene.facilities if not each.owner.code], radius)
@@ -82,9 +81,22 @@ def arrange(scene: Scene) -> Marks:
     )
 
 
-def market_diameters(quantities: Floats, among: Floats) -> Floats:
+def least_pie(colouring: Categories) -> float:
+    """The diameter below which a market takes the colour of its group, and shows no slices."""
+    sellers = 0 if colouring.shares is None else np.count_nonzero(colouring.shares.any(axis=1))
+    return 0 if sellers <= _FEW_SLICES else _LEAST_PIE
+
+
+def _among(scene: Scene) -> Floats:
+    return scene.quantities if scene.sized_among is None else scene.sized_among
+
+
+def _diameters(scene: Scene, quantities: Floats) -> Floats:
     """Area follows quantity, down to the smallest dot that can be seen."""
-    smallest = float(np.clip(260 / math.sqrt(len(among)), 2.5, 9 if len(among) < 200 else 4.8))
+    among = _among(scene)
+    smallest = float(
+        np.clip(260 / math.sqrt(len(scene.quantities)), 2.5, 9 if len(scene.quantities) < 200 else 5.5)
+    )
     if not among.any():
         return np.full(len(quantities), smallest * 1.3)
     largest = min(52, 230 / math.sqrt((among / among.max()).sum()))
@@ -112,11 +124,11 @@ def legend_facilities(scene: Scene) -> list[Facility]:
 
 def legend_quantity(scene: Scene, largest: float = 20) -> tuple[float, float] | None:
     """A round quantity and its diameter, which is about `largest` at most."""
-    if not (most := float(scene.quantities.max())):
+    if not (most := float(_among(scene).max())):
         return None
-    widest = float(market_diameters(np.array([most]), scene.quantities)[0])
+    widest = float(_diameters(scene, np.array([most]))[0])
     quantity = float(f"{most * min(1, largest / widest) ** 2:.1g}")
-    return quantity, float(market_diameters(np.array([quantity]), scene.quantities)[0])
+    return quantity, float(_diameters(scene, np.array([quantity]))[0])
 
 
 def _site(base: BaseMap, facility: Facility) -> Point:

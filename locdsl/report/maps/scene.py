@@ -36,7 +36,7 @@ class Categories:
     member: Indices
     """The position of each market's group."""
     shares: Floats | None = None
-    """Group × market, summing to 1 or 0 in each market. Markets that are large enough become pie charts."""
+    """Group × market, summing to 1 or 0 in each market. The markets are then drawn as pie charts."""
 
 
 class Tick(NamedTuple):
@@ -121,3 +121,5 @@ class Scene:
     """Under the map of a page."""
     size_title: str = "Quantity"
     """What `quantities` holds, for the legend."""
+    sized_among: Floats | None = None
+    """The quantities that set the scale of the areas, for scenes that should share one."""

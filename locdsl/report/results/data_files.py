@@ -59,7 +59,10 @@ def write_netcdf(report: ResultReport, path: Path) -> None:
     outcomes = report.result.equilibria if report.result else [report.outcome] if report.outcome else []
     data = outcome_dataset(outcomes, report.document)
     if outcomes:
-        rows = {"market": slice(None), "site": [game.site_positions[site] for site in data["site"].values]}
+        rows: dict[str, Any] = {
+            "market": slice(None),
+            "site": [game.site_positions[site] for site in data["site"].values],
+        }
         for dimension, chosen in rows.items():
             data[f"{dimension}_label"] = dimension, game.arrays[f"{dimension}_label"][chosen]
             if (name := f"{dimension}_point") in game.arrays:

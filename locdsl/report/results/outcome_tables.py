@@ -53,7 +53,7 @@ def firm_blocks(names: Names, outcome: Outcome) -> list[Block]:
     counts = [len(sites) + len(names.existing.get(name, ())) for name, sites in certain.items()]
     if not names.movers and max(counts) > _MOST_SITES_LISTED:
         columns["Plants"] = Figures(f"{count:,}" for count in counts)
-    else:
+    elif any(counts) or not is_mixed(outcome):
         title = "Always open" if is_mixed(outcome) else "Sites"
         columns[title] = [names.sites(sites, existing_of=name) for name, sites in certain.items()]
 
@@ -92,11 +92,12 @@ def utilisation(plant: Plant) -> str:
 
 def capacity_blocks(names: Names, outcome: Outcome) -> list[Block]:
     """A warning if a plant sells more than it can make, or else a note if any plant has a capacity."""
-    limited = [plant for _, plant in plants(outcome) if plant.capacity is not None]
-    over = sorted(filter(_is_over, limited), key=lambda plant: -(plant.utilisation or math.inf))
+    limited = [(firm, plant) for firm, plant in plants(outcome) if plant.capacity is not None]
+    over = [(firm, plant) for firm, plant in limited if _is_over(plant)]
+    over.sort(key=lambda each: -(each[1].utilisation or math.inf))
     sell, on_average = "sell" if over[1:] else "sells", " on average" * is_mixed(outcome)
     if over:
-        examples = listed((f"{names.site[plant.site]} ({utilisation(plant)})" for plant in over), limit=3)
+        examples = listed((f"{firm} at {names.site[p.site]} ({utilisation(p)})" for firm, p in over), limit=3)
         return [
             Caution(
                 f"Capacity is not enforced, and {counted(len(over), 'plant')} {sell} more{on_average} than "

@@ -196,7 +196,9 @@ def _caption(outcome: Outcome, markets: Markets) -> str:
     sold = "expected quantity" if is_mixed(outcome) else "quantity"
     caption = f"Each circle is a market, and its area is the {sold} sold there."
     if markets.quantities is not None:
-        return f"{caption} Slices are the sellers' shares; a small circle has its largest seller's colour."
+        return (
+            f"{caption} Its slices are the sellers' shares. A circle too small for slices shows the largest."
+        )
     if is_mixed(outcome):
         return (
             f"{caption} It is contested unless one firm wins it with probability {_SAFE_CHANCE:.0%} or more."

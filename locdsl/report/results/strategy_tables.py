@@ -86,11 +86,11 @@ def _has_only_a_bound(firm: FirmOutcome) -> bool:
 
 
 def _relative_gap(firm: FirmOutcome) -> float | None:
-    """Relative to the present operating profit, which can only overstate the relative regret."""
+    """A bound on the share of its best profit that the firm misses. It has a meaning only for a profit."""
     bound = firm.regret_bound if firm.regret is None else firm.regret
-    if bound is None or (bound > 0 and firm.operating_profit <= 0):
+    if bound is None or (bound > 0 and firm.profit <= 0):
         return None
-    return bound / firm.operating_profit if bound > 0 else 0.0
+    return bound / (firm.profit + bound) if bound > 0 else 0.0
 
 
 def _move(names: Names, firm: FirmOutcome) -> str:

@@ -25,7 +25,8 @@ class Summary:
     body: Sequence[Block]
     outcome: Outcome | None
     """The outcome whose plants, markets and map are shown."""
-    method: Sequence[Block] = ()
+    closing: Sequence[Block] = ()
+    """What follows the tables of plants and markets."""
 
 
 def summarise_result(names: Names, result: Result) -> Summary:
@@ -44,11 +45,15 @@ def summarise_result(names: Names, result: Result) -> Summary:
         body.append(Paragraph(_prices_of_anarchy(result)))
     if outcome and result.status == "mixed":
         body += mix_blocks(names, outcome)
-    if plan := result.nearest_pure:
-        body += [Heading("The nearest pure plan"), Paragraph(_nearness(plan)), *_unstable(names, plan)]
     if not result.equilibria:
         body += _without_equilibrium(names, result)
-    return Summary(headline(result, names), lead, body, outcome, _method(result) if names.movers else [])
+    closing: list[Block] = []
+    if plan := result.nearest_pure:
+        closing += [Heading("The nearest pure plan"), Paragraph(_nearness(plan)), *_unstable(names, plan)]
+    title = headline(result, names)
+    return Summary(
+        title, lead, body, outcome, closing if title == MARKET_STUDY else closing + _method(result)
+    )
 
 
 def is_equilibrium(outcome: Outcome) -> bool | None:
@@ -94,17 +99,18 @@ def short_blocks(
     title = f"{summary.headline} (scenario {scenario})" if scenario else summary.headline
     blocks = [Heading(title), *summary.lead, *summary.body]
     if not (outcome := summary.outcome):
-        return [*blocks, *summary.method]
+        return [*blocks, *summary.closing]
     plants = tables.plants(outcome)
-    # With one plant each, the table of firms has said nearly all.
-    if len(plants) > len({firm for firm, _ in plants}) or any(p.capacity is not None for _, p in plants):
+    # With one plant each, the table of firms has said nearly all, and a mix has its own table of sites.
+    has_several = not tables.is_mixed(outcome) and len(plants) > len({firm for firm, _ in plants})
+    if has_several or any(p.capacity is not None for _, p in plants):
         shown = plants if len(plants) <= _ALL_ROWS else plants[:_FIRST_ROWS]
         blocks += [_heading("plants", len(shown), len(plants)), tables.plant_table(names, shown)]
     if (markets := outcome.markets) and (with_markets or not names.movers or markets.quantities):
         count = len(markets.market)
         limit = count if count <= _ALL_ROWS else _FIRST_ROWS
         blocks += [_heading("markets", limit, count), tables.market_table(names, markets, limit)]
-    return [*blocks, *summary.method]
+    return [*blocks, *summary.closing]
 
 
 def _heading(things: str, shown: int, count: int) -> Heading:

@@ -8,7 +8,7 @@ from locdsl.game.result import Outcome, Result, Survey
 from locdsl.report.blocks import Block, Figures, Paragraph, Table, table
 from locdsl.report.names import Names
 from locdsl.report.text import number, numbers
-from locdsl.wording import counted, listed
+from locdsl.wording import counted
 
 _MOST_FIRMS_IN_A_SENTENCE = 3
 _ROWS_SHOWN = 20
@@ -27,7 +27,7 @@ def survey_blocks(result: Result) -> list[Block]:
     if survey.welfare_range and _differ(*survey.welfare_range):
         spans.append(f"welfare ranges {_span(*survey.welfare_range)}")
     if spans:
-        sentences.append(f"Across them, {listed(spans)}.")
+        sentences.append(f"Across them, {'; '.join(spans)}.")
     if result.select:
         aim = "welfare" if result.select == "welfare" else f"profit for {result.select.partition(':')[2]}"
         sentences.append(f"The one reported here has the highest {aim}{'' if survey.complete else ' found'}.")

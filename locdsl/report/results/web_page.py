@@ -33,7 +33,7 @@ def write_html(report: ResultReport, path: Path) -> None:
         blocks += _equilibria(report, report.result, styles, choices)
     if report.outcome:
         blocks.append(Heading("Firms in the reported outcome" if choices[1:] else "Firms"))
-    blocks += [*summary.body, *_long_tables(report), *summary.method]
+    blocks += [*summary.body, *_long_tables(report), *summary.closing]
     if report.result and (chart := rounds_chart(styles, report.result.profit_by_round)):
         blocks += [Heading("Profit after each round of best responses"), chart]
     footer = [f"game {game.fingerprint[:23]}"]

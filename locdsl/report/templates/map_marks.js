@@ -43,7 +43,11 @@ function marketSlices(colouring, market, isLarge, focus) {
     return focus === null || name === focus ? colour : DIMMED;
   };
   const shares = colouring.shares?.[market] ?? [];
-  if (shares.length > 1 && (isLarge || focus !== null)) return shares.map(([group, share]) => [paint(group), share]);
+  if (shares.length > 1 && focus !== null) {
+    const share = shares.find(([group]) => colouring.groups[group].name === focus);
+    return share ? [[paint(share[0]), share[1]], [DIMMED, 100 - share[1]]] : [[DIMMED, 100]];
+  }
+  if (shares.length > 1 && isLarge) return shares.map(([group, share]) => [paint(group), share]);
   return [[paint(colouring.member[market]), 100]];
 }
 
@@ -51,7 +55,7 @@ function marketTrace(data, scene, colouring, { zoom, focus, hover }) {
   // Largest first, so that none hides a smaller one.
   const order = scene.diameters.map((_, market) => market).sort((a, b) => scene.diameters[b] - scene.diameters[a]);
   const sizes = order.map((market) => scene.diameters[market] * zoom);
-  const slices = order.map((market, at) => marketSlices(colouring, market, sizes[at] >= data.leastPie, focus));
+  const slices = order.map((market, at) => marketSlices(colouring, market, sizes[at] >= colouring.leastPie, focus));
   const colours = slices.map(([[colour]]) => colour);
   const line = {
     color: colours.map((colour) => (colour === "#FFFFFF" ? data.colours.grey : "white")),
@@ -82,12 +86,14 @@ function pinTraces(data, scene, { zoom, focus, hover }) {
   // A firm that is picked out keeps its numbers on a small screen.
   const badges = all.filter((pin) => pin.owner.code)
     .map((pin) => (pin.owner.name === focus ? { ...pin, size: Math.max(pin.size, LEAST_CODE + 2) } : pin));
+  const pointing = {
+    symbol: "triangle-up",
+    standoff: arrowheads.map((pin) => pin.standoff * zoom + pin.size / 2),
+    angle: arrowheads.map(({ angle }) => (angle >= 0 ? angle - 180 : angle + 180)),
+  };
   return [
-    trace(arrowheads, {
-      symbol: "triangle-up",
-      standoff: arrowheads.map((pin) => pin.standoff * zoom + pin.size / 2),
-      angle: arrowheads.map(({ angle }) => (angle >= 0 ? angle - 180 : angle + 180)),
-    }, { uid: "arrowheads" }),
+    trace(arrowheads, { ...pointing, line: { color: "white", width: 4.5 * Math.min(zoom, 1) } }, { hoverinfo: "skip" }),
+    trace(arrowheads, pointing, { uid: "arrowheads" }),
     trace(badges, { symbol: "square" }, {
       uid: "badges",
       mode: "markers+text",

@@ -3,7 +3,7 @@
 const dataOf = (figure) => JSON.parse(figure.querySelector("script").textContent);
 
 function watchWidth(table) {
-  const [scroll, hint] = table.children;
+  const [hint, scroll] = table.children;
   const update = () => {
     hint.hidden = scroll.scrollWidth <= scroll.clientWidth + 1;
     table.classList.toggle("overflowing", scroll.scrollLeft + scroll.clientWidth < scroll.scrollWidth - 1);
