@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -131,13 +132,15 @@ def sweep(
 
 
 def _read_cases(path: Path | None, reading: ReadOptions) -> Table | None:
+    from locdsl.tables.checks import Check
     from locdsl.tables.read import read_table
 
     if path is None:
         if reading != ReadOptions():
             raise input_error("an option says how to read --cases, which is not given", "add --cases FILE")
         return None
-    return read_table(read_file(path), reading)
+    # An error value in a column that is only copied does no harm, and in a param it is no number.
+    return read_table(read_file(path), replace(reading, allowed=frozenset({Check.ERROR_VALUES})))
 
 
 @contextmanager

@@ -91,7 +91,8 @@ class Inelastic(Curve):
         return self.max_price - cost
 
     def surplus(self, low: Floats, high: Floats) -> Floats:
-        return self.alpha * (np.minimum(high, self.max_price) - np.minimum(low, self.max_price))
+        rise: Floats = np.minimum(high, self.max_price) - np.minimum(low, self.max_price)
+        return self.alpha * rise
 
     def price_scale(self) -> Floats:
         return np.where(np.isinf(self.max_price), 0.0, self.max_price)

@@ -23,11 +23,12 @@ class Outputs:
         self._model, self._by = model, list(dict.fromkeys(by))
         suffixes = {path: extension(path, (".csv", *_REPORTS)) for path in paths}
         self._reports = {path: suffix for path, suffix in suffixes.items() if suffix in _REPORTS}
-        *unused, self.csv = [path for path in suffixes if path not in self._reports] or [None]
-        self.paths = [*filter(None, [self.csv]), *self._reports]
+        tables = [path for path in suffixes if path not in self._reports]
+        self.csv = tables[-1] if tables else None
+        self.paths = [*tables[-1:], *self._reports]
         self.notes = [
             Diagnostic("only the last .csv file is written", None, Place(str(path)), "note")
-            for path in unused
+            for path in tables[:-1]
         ]
         for path in self._reports:
             if path.exists() and any(map(path.samefile, inputs)):

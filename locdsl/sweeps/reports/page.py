@@ -21,7 +21,7 @@ def sweep_page(table: SweepTable, model: str, by: Sequence[str]) -> Page:
     for summary in group_summaries(table, by)[: 1 if by else 0]:
         blocks += [Heading(summary.title), *_shown(summary)]
     for axis in axes:
-        drawn = [*charts.charts_against(table, axis), Note(_how_to_read(table))]
+        drawn: list[Block] = [*charts.charts_against(table, axis), Note(_how_to_read(table))]
         blocks.append(Section(f"Profit, price and welfare by {axis}", drawn, is_open=axis in axes[:2]))
     blocks += _persistence(table)
     others = [*([] if by else group_summaries(table, by)), case_summary(table)]
