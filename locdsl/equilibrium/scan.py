@@ -1,7 +1,8 @@
-"""Every pure equilibrium, by going through the choices of all firms but the one that has most.
+"""Finds every pure equilibrium, by going through the profiles of all firms but the one with most choices.
 
-For each, all of that firm's best responses are tried. One is not enough: responses that pay it the same can
-leave its rivals with different reasons to move.
+For each such rival profile, all of the last firm's best responses are tried. One is not enough: responses
+that pay it the same can leave its rivals with different reasons to move. They come from branch and bound, and
+a whole branch is dropped when some rival would move at every choice in it.
 """
 
 import math
@@ -14,49 +15,62 @@ import numpy as np
 from locdsl.equilibrium.procedure import first_profile, moved
 from locdsl.game.choices import choices, count_choices, dearest_opening
 from locdsl.game.model import Game, Profile, Sites, as_mixed
+from locdsl.game.proof import Move
 from locdsl.response.responder import Responder
 from locdsl.response.task import Task
 
 
-def count_cases(game: Game) -> int:
+def count_rival_profiles(game: Game) -> int:
+    """How many profiles the scan goes through."""
     return math.prod(sorted(count_choices(firm) for firm in game.firms)[:-1])
 
 
+count_cases = count_rival_profiles
+
+
 def scan(responder: Responder, tolerance: float, progress: Callable[[str], None]) -> Iterator[Profile]:
+    """Yield every pure equilibrium, each confirmed by exact best responses."""
     game = responder.game
-    widest = max(range(len(game.firms)), key=lambda firm: count_choices(game.firms[firm]))
-    others = [firm for firm in range(len(game.firms)) if firm != widest]
-    latest, total = first_profile(game)[widest], count_cases(game)
-    for number, case in enumerate(product(*(choices(game.firms[firm]) for firm in others)), start=1):
+    largest = max(range(len(game.firms)), key=lambda firm: count_choices(game.firms[firm]))
+    others = [firm for firm in range(len(game.firms)) if firm != largest]
+    latest, total = first_profile(game)[largest], count_rival_profiles(game)
+    for number, rivals in enumerate(product(*(choices(game.firms[firm]) for firm in others)), start=1):
         progress(f"going through all choices: {number:,} of {total:,}")
-        profile = (*case[:widest], latest, *case[widest:])
-        rules_out = partial(_someone_always_moves, responder, profile, widest, tolerance)
-        for sites in responder.best_responses(widest, as_mixed(profile), tolerance, rules_out):
-            latest, candidate = sites, moved(profile, widest, sites)
-            if all(
-                responder.regret(firm, as_mixed(candidate), tolerance).is_content
-                for firm in [*others, widest]
-            ):
+        profile = (*rivals[:largest], latest, *rivals[largest:])
+        rules_out = partial(_has_certain_move, responder, profile, largest, tolerance)
+        for sites in responder.best_responses(largest, as_mixed(profile), tolerance, rules_out):
+            latest, candidate = sites, moved(profile, largest, sites)
+            mixed = as_mixed(candidate)
+            if all(responder.regret(firm, mixed, tolerance).is_content for firm in [*others, largest]):
                 yield candidate
 
 
-def _someone_always_moves(
-    responder: Responder, profile: Profile, widest: int, tolerance: float, opened: Sites, free: Sites
-) -> bool:
-    """Whether some firm gains by moving even if every free site opens, over staying even if none does."""
+def certain_move(
+    responder: Responder, profile: Profile, chooser: int, tolerance: float, opened: Sites, free: Sites
+) -> Move | None:
+    """A rival's move that gains, provided that `chooser` opens all of `opened` and any of `free`.
+
+    Staying is valued as if no free site opened, and moving as if all of them did.
+    """
     if not opened:
-        return False
-    mildest, harshest = (as_mixed(moved(profile, widest, sites)) for sites in (opened, opened + free))
+        return None
+    fewest, most = (as_mixed(moved(profile, chooser, sites)) for sites in (opened, opened + free))
     for index, firm in enumerate(responder.game.firms):
-        if index == widest:
+        if index == chooser or not firm.facilities:
             continue
-        task = responder.task(index, mildest, profile[index], tolerance)
+        task = responder.task(index, fewest, profile[index], tolerance)
         staying = task.staying.earnings
-        moving = responder.local_regret(index, harshest, tolerance).best.earnings
+        sites, moving = responder.local_regret(index, most, tolerance).best
         most_operating = max(staying.operating, moving.profit + dearest_opening(firm))
         if moving.gain_over(staying) > 2 * tolerance * most_operating and _has_finite_prices(task):
-            return True
-    return False
+            return Move(index, sites)
+    return None
+
+
+def _has_certain_move(
+    responder: Responder, profile: Profile, chooser: int, tolerance: float, opened: Sites, free: Sites
+) -> bool:
+    return certain_move(responder, profile, chooser, tolerance, opened, free) is not None
 
 
 def _has_finite_prices(task: Task) -> bool:

@@ -3,7 +3,7 @@
 docs/certificate.md gives the bound and the rules in full.
 """
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, Protocol
@@ -69,7 +69,7 @@ class Proof:
     tree: tuple[Step, ...]
 
 
-class CaseProof(NamedTuple):
+class ScanProof(NamedTuple):
     """That one profile of the other firms gives no unlisted equilibrium, whatever the last firm chooses."""
 
     profile: Profile
@@ -93,8 +93,8 @@ class Prover(Protocol):
         """A proof that the firm cannot gain, or a better choice, or None if time ran out."""
 
 
-class CaseProving(Protocol):
-    def prove(self, profile: Profile, firm: int, listed: Set[Profile]) -> CaseProof | Profile | None:
+class ScanProving(Protocol):
+    def prove(self, profile: Profile, firm: int, listed: Container[Profile]) -> ScanProof | Profile | None:
         """A proof for the others' sites in `profile`, or an unlisted equilibrium, or None if time ran out."""
 
 
@@ -106,7 +106,7 @@ class TieProving(Protocol):
         """A proof, or a tied response that is worse for the leader, or None if time ran out."""
 
 
-CaseProvers = Callable[[Game, float, float | None], CaseProving]
+ScanProvers = Callable[[Game, float, float | None], ScanProving]
 """Takes the game, the tolerance and a time limit for all of its proofs."""
 TieProvers = Callable[[Game, float, float | None], TieProving]
 """Takes a game with a leader and a follower, the tolerance and a time limit for all of its work."""

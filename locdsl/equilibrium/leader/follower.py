@@ -34,9 +34,14 @@ class Follower:
         self._respond = lru_cache(_REMEMBERED)(self._best_response)
         self.guarantee = lru_cache(_REMEMBERED)(self._guarantee)
 
+    def respond(self, commitment: Sites) -> Sites:
+        """Any one response within the tolerance of the follower's best."""
+        self.latest = self._respond(commitment)
+        return self.latest
+
     def improvement(self, commitment: Sites, known: Guarantee | None) -> Guarantee | None:
         """The commitment's guarantee, if it is better than `known`."""
-        self.latest = self._respond(commitment)
+        self.respond(commitment)
         # Breaking ties can only lower the leader's profit, so most commitments need none of it.
         if not self.beats(self.roles.leader_earnings(commitment, self.latest), known):
             return None

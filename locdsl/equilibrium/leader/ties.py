@@ -51,17 +51,17 @@ class HarmPayoffs(Payoffs):
         super().__init__(roles.game)
         self._roles, self._weight = roles, weight
         self._leader_cost = roles.payoffs.least_cost(roles.leader, commitment)
-        self._no_cost = np.full(len(self._leader_cost), np.inf)
-        self._unharmed = np.minimum(roles.market_profit(self._leader_cost, self._no_cost), cap)
+        absent = np.full(len(self._leader_cost), np.inf)
+        self.unharmed = np.minimum(roles.market_profit(self._leader_cost, absent), cap)
 
     def expected_profit(self, cost: Floats, rivals: Rivals, markets: Indices | slice = slice(None)) -> Floats:
         left = self._roles.market_profit(self._leader_cost[markets], cost, markets)
-        harm = np.maximum(self._unharmed[markets] - left.T, 0.0).T
+        harm = np.maximum(self.unharmed[markets] - left.T, 0.0).T
         total: Floats = super().expected_profit(cost, rivals, markets) + self._weight * harm
         return total
 
     def break_even_cost(self, rivals: Rivals) -> Floats:
-        return np.where(self._unharmed > 0, np.inf, super().break_even_cost(rivals))
+        return np.where(self.unharmed > 0, np.inf, super().break_even_cost(rivals))
 
 
 def break_ties(

@@ -29,7 +29,7 @@ import numpy as np
 from locdsl.game.model import Floats, Indices, Mask
 from locdsl.game.proof import Leaf, MarketSets, Multipliers, Proof
 from locdsl_verify.arithmetic.accounts import Position
-from locdsl_verify.arithmetic.profit import EPSILON, LARGEST
+from locdsl_verify.arithmetic.rounding import EPSILON, LARGEST
 from locdsl_verify.proofs.tree import Branch, FlawError, branches
 
 # Every float is a whole number of 1 / ONE.

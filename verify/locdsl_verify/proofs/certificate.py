@@ -1,7 +1,7 @@
 """The certificate file. docs/certificate.md describes it.
 
-The file is one JSON document. Its `cases` can run to gigabytes, so they come last, one on each line, and are
-written and read one at a time.
+The file is one JSON document. Its `scan` can run to gigabytes, so it comes last, with one proof on each line,
+and is written and read a line at a time.
 """
 
 import json
@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TextIO
 from locdsl.errors import Place, input_error
 from locdsl.files import whole_file
 from locdsl.game.model import Game, MixedProfile, Profile
-from locdsl.game.proof import CaseProof, Proof, TieProof
+from locdsl.game.proof import Proof, ScanProof, TieProof
 from locdsl_verify.claims import document
 from locdsl_verify.claims.claim import read_plays
 from locdsl_verify.claims.document import Field, Origin
@@ -30,7 +30,7 @@ from locdsl_verify.wording import ids
 FORMAT = 2
 
 _FIX = "delete it, and run the same command to write it again"
-_CASES_START, _CASES_END = ' "cases": [', " ]}"
+_SCAN_START, _SCAN_END = ' "scan": [', " ]}"
 
 
 class Entry(NamedTuple):
@@ -38,12 +38,12 @@ class Entry(NamedTuple):
     bound: float
 
 
-class Cases(NamedTuple):
-    """The proof that a list of pure equilibria is complete: a tree over `firm`'s choices for each case."""
+class Scan(NamedTuple):
+    """Proves a list of equilibria complete: a tree over `firm`'s choices for each rival profile."""
 
     firm: int
     tolerance: float
-    proofs: Callable[[], Iterator[CaseProof]]
+    proofs: Callable[[], Iterator[ScanProof]]
 
 
 @dataclass
@@ -52,29 +52,29 @@ class Certificate:
     entries: dict[tuple[MixedProfile, int], Entry] = field(default_factory=dict)
     """By profile and firm."""
     ties: dict[Profile, TieProof] = field(default_factory=dict)
-    cases: Cases | None = None
+    scan: Scan | None = None
 
     @property
     def is_empty(self) -> bool:
-        return not (self.entries or self.ties or self.cases)
+        return not (self.entries or self.ties or self.scan)
 
 
 class Spool:
-    """Holds cases in a temporary file, until it is known whether the certificate is to be written."""
+    """Holds the proofs of a scan in a temporary file, until the whole result is verified."""
 
     def __init__(self) -> None:
         self._file, self._count = tempfile.TemporaryFile(), 0  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def append(self, case: CaseProof) -> None:
+    def append(self, proof: ScanProof) -> None:
         try:
-            pickle.dump(case, self._file)
+            pickle.dump(proof, self._file)
         except OSError as error:
             cause = f"cannot write the certificate's temporary file: {error.strerror}"
             raise input_error(cause, "free some space, or set TMPDIR", Place(tempfile.gettempdir())) from None
         self._count += 1
 
-    def read(self) -> Iterator[CaseProof]:
+    def read(self) -> Iterator[ScanProof]:
         self._file.seek(0)
         return (pickle.load(self._file) for _ in range(self._count))
 
@@ -87,35 +87,35 @@ def write(certificate: Certificate, game: Game, path: Path) -> None:
         | encode_proof(game, proof)
         for profile, (best, weight, proof) in certificate.ties.items()
     ]
-    cases = certificate.cases
+    scan = certificate.scan
     head = {
-        "format": FORMAT if cases or ties or any("cuts" in proof for proof in proofs) else 1,
+        "format": FORMAT if scan or ties or any("cuts" in proof for proof in proofs) else 1,
         "model": game.name,
         "fingerprint": game.fingerprint,
         "tolerance": certificate.tolerance,
         "markets": game.market_ids,
     }
-    if cases:
-        head["completeness"] = {"firm": game.firms[cases.firm].name, "tolerance": cases.tolerance}
+    if scan:
+        head["completeness"] = {"firm": game.firms[scan.firm].name, "tolerance": scan.tolerance}
     lists: dict[str, Iterable[dict[str, Any]]] = {"proofs": proofs, **({"ties": ties} if ties else {})}
-    if cases:
-        lists["cases"] = (
+    if scan:
+        lists["scan"] = (
             {"profile": encode_profile(game, profile)} | encode_proof(game, proof)
-            for profile, proof in cases.proofs()
+            for profile, proof in scan.proofs()
         )
     with whole_file(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write("{\n" + "".join(f" {_json(key)}: {_json(value)},\n" for key, value in head.items()))
         for number, (key, items) in enumerate(lists.items(), 1):
             _write_list(file, key, items)
-            file.write(" ],\n" if number < len(lists) else f"{_CASES_END}\n")
+            file.write(" ],\n" if number < len(lists) else f"{_SCAN_END}\n")
 
 
 def read(path: Path, game: Game) -> Certificate:
     """Raises `InputError` for a damaged file, and `RefutedError` for one that is not about this game.
 
-    The cases are read only as they are used, and can raise the same errors then.
+    The scan is read only as it is used, and can raise the same errors then.
     """
-    root, first_case = _read_head(path) or (document.read(path, "certificate", _FIX), None)
+    root, head_lines = _read_head(path) or (document.read(path, "certificate", _FIX), None)
     root.require_format(FORMAT)
     if "status" in root.mapping():
         raise root.damaged("is a result", "give it to `--result`, and name another file for the certificate")
@@ -132,12 +132,12 @@ def read(path: Path, game: Game) -> Certificate:
         proof = TieProof(decoder.sites(item["best"]), item["weight"].number(), decoder.proof(item))
         certificate.ties[decoder.profile(item["profile"])] = proof
 
-    def cases() -> Iterator[CaseProof]:
-        items = root["cases"].elements() if first_case is None else _read_cases(path, first_case, root.origin)
-        return (CaseProof(decoder.profile(item["profile"]), decoder.proof(item)) for item in items)
+    def scan() -> Iterator[ScanProof]:
+        items = root["scan"].elements() if head_lines is None else _read_scan(path, head_lines, root.origin)
+        return (ScanProof(decoder.profile(item["profile"]), decoder.proof(item)) for item in items)
 
     if claim := root.get("completeness"):
-        certificate.cases = Cases(decoder.firm(claim["firm"]), claim["tolerance"].number(), cases)
+        certificate.scan = Scan(decoder.firm(claim["firm"]), claim["tolerance"].number(), scan)
     return certificate
 
 
@@ -162,26 +162,26 @@ def _json(value: object) -> str:
 
 
 def _read_head(path: Path) -> tuple[Field, int] | None:
-    """All that comes before the cases, and its number of lines. None unless the layout is that of `write`."""
+    """All that comes before the scan, and its number of lines. None unless the layout is that of `write`."""
     with suppress(OSError, ValueError, RecursionError), path.open(encoding="utf-8") as file:
         lines = []
         for line in file:
             lines.append(line)
-            if line.rstrip() == _CASES_START and next(file, "").startswith('  {"'):
-                head = json.loads("".join(lines) + _CASES_END)
+            if line.rstrip() == _SCAN_START and next(file, "").startswith('  {"'):
+                head = json.loads("".join(lines) + _SCAN_END)
                 return Field(head, "", Origin(str(path), "certificate", _FIX)), len(lines)
     return None
 
 
-def _read_cases(path: Path, skipped: int, origin: Origin) -> Iterator[Field]:
+def _read_scan(path: Path, skipped: int, origin: Origin) -> Iterator[Field]:
     with path.open("rb") as file:
         for number, line in enumerate(islice(file, skipped, None)):
-            if line.rstrip() == _CASES_END.encode():
+            if line.rstrip() == _SCAN_END.encode():
                 return
             try:
                 value = json.loads(line.rstrip().removesuffix(b","))
             except (ValueError, RecursionError):
-                cause = "a case in the certificate is cut short, or is not valid JSON"
+                cause = "a line of the certificate is cut short, or is not valid JSON"
                 raise input_error(cause, _FIX, Place(str(path), skipped + number + 1)) from None
-            yield Field(value, f"cases[{number}]", origin)
+            yield Field(value, f"scan[{number}]", origin)
     raise input_error("the certificate is cut short", _FIX, Place(str(path)))

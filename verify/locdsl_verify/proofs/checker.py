@@ -14,7 +14,7 @@ from fractions import Fraction
 
 from locdsl.game.proof import Proof
 from locdsl_verify.arithmetic.accounts import Position
-from locdsl_verify.arithmetic.profit import LARGEST, NEGLIGIBLE
+from locdsl_verify.arithmetic.rounding import LARGEST, NEGLIGIBLE
 from locdsl_verify.proofs.bounds import ONE, Bounds, exact
 from locdsl_verify.proofs.tree import FlawError, branches
 

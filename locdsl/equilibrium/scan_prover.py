@@ -1,0 +1,109 @@
+"""Proves that a game has no pure equilibrium beyond a list, one rival profile at a time.
+
+It repeats the work of `scan.py`, and records why each of the last firm's choices was dropped. The checker
+asks for the profiles in its own order, and trusts nothing that it gets.
+"""
+
+from collections.abc import Container
+
+from locdsl.equilibrium.procedure import first_profile, moved
+from locdsl.equilibrium.proof_tree import CounterexampleError, TreeBuilder, clearly_worse
+from locdsl.equilibrium.scan import certain_move
+from locdsl.game.choices import is_affordable
+from locdsl.game.model import Game, Indices, Profile, Sites, as_mixed
+from locdsl.game.proof import Ending, Move, Reason, ScanProof
+from locdsl.response.clock import Clock, OutOfTimeError, SolverError
+from locdsl.response.node import Node
+from locdsl.response.ranking import Ranking
+from locdsl.response.responder import Responder
+from locdsl.response.task import Response
+
+
+class ScanProver:
+    """The prover for one game. Each proof starts from the best response of the one before."""
+
+    def __init__(self, game: Game, tolerance: float, time_limit: float | None) -> None:
+        self._responder, self._tolerance = Responder(game, "auto", Clock(time_limit)), tolerance
+        self._latest = list(first_profile(game))
+        self._rankings: dict[int, Ranking] = {}
+
+    def prove(self, profile: Profile, firm: int, listed: Container[Profile]) -> ScanProof | Profile | None:
+        """A proof for the others' sites in `profile`, or an unlisted equilibrium, or None if time ran out."""
+        responder, profile = self._responder, moved(profile, firm, self._latest[firm])
+        try:
+            if firm not in self._rankings:
+                self._rankings[firm] = Ranking(responder.game, firm, responder.clock)
+            builder = _Builder(responder, self._rankings[firm], profile, firm, listed, self._tolerance)
+            proof = builder.build()
+        except CounterexampleError as error:
+            return moved(profile, firm, error.sites)
+        except (OutOfTimeError, SolverError):
+            return None
+        self._latest[firm] = builder.best.sites
+        return ScanProof(moved(profile, firm, builder.best.sites), proof)
+
+
+class _Builder(TreeBuilder):
+    """The target rises with the best choice so far, which leaves the earlier leaves closed."""
+
+    def __init__(
+        self,
+        responder: Responder,
+        ranking: Ranking,
+        profile: Profile,
+        firm: int,
+        listed: Container[Profile],
+        tolerance: float,
+    ) -> None:
+        super().__init__(responder.task(firm, as_mixed(profile), profile[firm], tolerance), ranking)
+        self._responder, self._profile, self._listed, self._tolerance = responder, profile, listed, tolerance
+        self._adopt(self.task.staying)
+
+    def good_choice(self, root: Node) -> Sites:
+        if len(root.free):
+            self._offer(root.improved(root.places(self.best.sites))[0].sites)
+        return self.best.sites
+
+    def consider(self, node: Node, places: Indices) -> None:
+        # Local search costs as much as many steps on the bound, so it is tried less as it keeps failing.
+        self._attempts += 1
+        if self._attempts.bit_count() == 1 or self._attempts % 16 == 0:
+            self._offer(node.improved(places)[0].sites)
+
+    def reason(self, opened: Sites, free: Sites) -> Ending | None:
+        return certain_move(self._responder, self._profile, self.task.index, self._tolerance, opened, free)
+
+    def last_reason(self, sites: Sites) -> Ending:
+        self._offer(sites)
+        if self.target.gain_over(self.task.playing(sites).earnings) >= 0:
+            return Move(self.task.index, self.best.sites)
+        profile = moved(self._profile, self.task.index, sites)
+        if profile in self._listed:
+            return Reason.LISTED
+        return self.reason(sites, ()) or self._exact_move(profile)
+
+    def _exact_move(self, profile: Profile) -> Move:
+        """A best response that gains: if possible, one whose gain is clear of the tolerance."""
+        mixed, tolerance, narrow = as_mixed(profile), self._tolerance, None
+        for firm in sorted(range(len(profile)), key=lambda firm: firm == self.task.index):
+            present, best, is_content = self._responder.regret(firm, mixed, tolerance)
+            if is_content:
+                continue
+            if firm == self.task.index:
+                self._offer(best.sites)
+            narrow, task = Move(firm, best.sites), self._responder.task(firm, mixed, profile[firm], tolerance)
+            if clearly_worse(task, best.earnings, tolerance).gain_over(present) >= 0:
+                break
+        if narrow is None:
+            raise CounterexampleError(profile[self.task.index])
+        return narrow
+
+    def _offer(self, sites: Sites) -> None:
+        if sites != self.best.sites and is_affordable(self.task.firm, sites):
+            response = self.task.playing(sites)
+            if response.earnings.gain_over(self.best.earnings) > 0:
+                self._adopt(response)
+
+    def _adopt(self, response: Response) -> None:
+        self.best, self._attempts = response, 0
+        self.target = clearly_worse(self.task, response.earnings, self._tolerance)

@@ -1,0 +1,155 @@
+"""Checks a proof that a game has no pure equilibrium beyond a list, which may be empty.
+
+The checker itself goes through the profiles of all firms but one, so none can be left out. For each it takes
+a tree over the last firm's choices, with one good choice of that firm. Every leaf must be one of these:
+
+- it holds no feasible choice;
+- its bound is so far below the good choice that the firm would move;
+- it names a firm and a move by which that firm gains at all of the leaf's choices;
+- it holds one choice, and the profile is in the list.
+
+Each tree is checked and then forgotten, so memory does not grow with their number.
+"""
+
+import math
+from collections.abc import Container, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+from locdsl.game.model import Game, Profile, as_mixed
+from locdsl.game.proof import Move, Reason, ScanProof
+from locdsl_verify.arithmetic.accounts import Accounts, Position
+from locdsl_verify.arithmetic.choices import affordable_sizes, count_choices, is_affordable, is_feasible
+from locdsl_verify.limits import UndecidedError
+from locdsl_verify.proofs.bounds import ONE, Bounds
+from locdsl_verify.proofs.certificate import Scan, Spool
+from locdsl_verify.proofs.methods import Examiner
+from locdsl_verify.proofs.regret import check_move, least_content_profit, replaced
+from locdsl_verify.proofs.tree import FlawError, branches
+from locdsl_verify.report import RefutedError
+from locdsl_verify.wording import figure, ids, profile_text
+
+# The solver's scan has the same limit. docs/certificate.md states it.
+MOST_RIVAL_PROFILES = 2_000_000
+
+
+def rival_profiles(game: Game, chooser: int, first: int = 0) -> Iterator[Profile]:
+    """Every profile of the firms but `chooser`, which gets no sites.
+
+    The order goes by names and ids, so a proof holds for the same tables with their rows in another order.
+    """
+    movers = sorted(range(len(game.firms)), key=lambda firm: game.firms[firm].name)[first:]
+    if not movers:
+        yield ((),) * len(game.firms)
+        return
+    firm = game.firms[movers[0]]
+    allowed = sorted(firm.allowed.tolist(), key=game.site_ids.__getitem__)
+    for size in [0] if movers[0] == chooser else affordable_sizes(firm):
+        for sites in (tuple(sorted(each)) for each in combinations(allowed, size)):
+            if is_affordable(firm, sites):
+                yield from (
+                    replaced(rest, movers[0], sites) for rest in rival_profiles(game, chooser, first + 1)
+                )
+
+
+def check(
+    accounts: Accounts, chooser: int, scan: ScanProof, listed: Container[Profile], tolerance: float
+) -> None:
+    """Raise `FlawError` unless every equilibrium with these sites of the other firms is in `listed`."""
+    profile, proof = scan
+    position = Position(accounts, chooser, as_mixed(profile))
+    least = math.floor(least_content_profit(position, position, profile[chooser], tolerance) * ONE)
+    bounds = Bounds(position, proof)
+    for branch in branches(position.firm, proof.tree):
+        accounts.deadline.check()
+        if isinstance(branch.ending, Move):
+            check_move(accounts, profile, chooser, branch, branch.ending, tolerance)
+        elif branch.ending is Reason.LISTED:
+            if branch.vacancies or replaced(profile, chooser, branch.fewest(position.firm)) not in listed:
+                raise FlawError(f"the leaf at step {branch.step} holds a profile that is not listed")
+        elif not bounds.at(branch) < least:
+            raise FlawError(f"the bound at step {branch.step} leaves room for a best response")
+
+
+def unlisted_equilibrium(examiner: Examiner, listed: Container[Profile]) -> Profile | None:
+    """Find a pure equilibrium that is not in `listed`, or prove that there is none.
+
+    It rechecks the scan of `examiner.stored` if there is one. Otherwise it checks the prover's proofs as they
+    come, and keeps them in `examiner.draft` if that is set.
+
+    Raises
+    ------
+    UndecidedError
+        If the game is too large, time runs out, or a profile is too close to the tolerance.
+    RefutedError
+        If the stored proof fails.
+    """
+    if examiner.stored:
+        return _recheck(examiner, examiner.stored.scan, listed)
+    accounts, game, tolerance = examiner.accounts, examiner.accounts.game, examiner.tolerance
+    counts = [count_choices(firm) for firm in game.firms]
+    chooser = counts.index(max(counts))
+    if math.prod(counts) // counts[chooser] > MOST_RIVAL_PROFILES:
+        raise UndecidedError(f"the firms other than the largest have over {MOST_RIVAL_PROFILES:,} profiles")
+    prover = examiner.solver.scan_prover(game, tolerance, accounts.deadline.left)
+    spool = Spool() if examiner.draft else None
+    for rivals in rival_profiles(game, chooser):
+        answer = prover.prove(rivals, chooser, listed)
+        if answer is None:
+            raise UndecidedError("time ran out")
+        if not isinstance(answer, ScanProof):
+            return _confirmed(examiner, answer, listed)
+        try:
+            _check_one(examiner, chooser, rivals, answer, listed)
+        except FlawError as flaw:
+            raise UndecidedError(f"the prover's proof fails: {flaw}") from None
+        if spool:
+            spool.append(answer)
+    if examiner.draft and spool and not examiner.draft.scan:
+        examiner.draft.scan = Scan(chooser, tolerance, spool.read)
+    return None
+
+
+def _recheck(examiner: Examiner, scan: Scan | None, listed: Container[Profile]) -> None:
+    if scan is None:
+        raise UndecidedError("the certificate holds no proof of it; delete the file, and write it again")
+    proofs = scan.proofs()
+    try:
+        for rivals in rival_profiles(examiner.accounts.game, scan.firm):
+            _check_one(examiner, scan.firm, rivals, next(proofs, None), listed)
+        if next(proofs, None):
+            raise FlawError("it has more proofs than the other firms have profiles")
+    except FlawError as flaw:
+        # A looser tolerance admits more equilibria, so a proof for a tighter one need not hold.
+        if scan.tolerance < examiner.tolerance:
+            made_for = figure(scan.tolerance)
+            raise UndecidedError(
+                f"the certificate was made for the tolerance {made_for}, and {flaw}"
+            ) from None
+        raise RefutedError(f"the certificate fails: {flaw}") from None
+
+
+def _check_one(
+    examiner: Examiner, chooser: int, rivals: Profile, scan: ScanProof | None, listed: Container[Profile]
+) -> None:
+    game = examiner.accounts.game
+    try:
+        if scan is None or replaced(scan.profile, chooser, ()) != rivals:
+            raise FlawError("the proof is missing")
+        check(examiner.accounts, chooser, scan, listed, examiner.tolerance)
+    except FlawError as flaw:
+        places = [
+            f"{firm.name} at [{', '.join(ids(game, sites))}]"
+            for index, (firm, sites) in enumerate(zip(game.firms, rivals, strict=True))
+            if index != chooser and firm.facilities
+        ]
+        raise FlawError(f"with {' and '.join(places)}, {flaw}" if places else str(flaw)) from None
+
+
+def _confirmed(examiner: Examiner, profile: Profile, listed: Container[Profile]) -> Profile:
+    game, judge = examiner.accounts.game, replace(examiner, draft=None)
+    findings = (judge.examine(firm, as_mixed(profile)) for firm in range(len(profile)))
+    is_allowed = all(map(is_feasible, game.firms, profile))
+    if profile in listed or not is_allowed or any(finding.verdict != "verified" for finding in findings):
+        raise UndecidedError(f"the regret at {profile_text(game, profile)} is too close to the tolerance")
+    return profile
