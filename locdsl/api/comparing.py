@@ -68,8 +68,11 @@ def compare(
 
     Examples
     --------
-    >>> comparison = locdsl.compare(locdsl.load("merger.loc"), "merger", remedies=1)  # doctest: +SKIP
-    >>> comparison.scenarios["merger"].remedies[0].sites  # doctest: +SKIP
+    >>> import locdsl
+    >>> comparison = locdsl.compare(locdsl.load("models/cement/merger.loc"), "merger", remedies=1)
+    >>> merger = comparison.scenarios["merger"]
+    >>> round(merger.consumer_surplus_change), merger.remedies[0].sites
+    (-77376031, ('Montauban',))
     """
     names = _scenario_names(game, scenario)
     if by is not None and by not in game.market_columns:

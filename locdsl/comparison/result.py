@@ -151,7 +151,10 @@ class Comparison:
 
         Examples
         --------
-        >>> comparison.to_frame().nlargest(5, "relative_price_change")  # doctest: +SKIP
+        >>> import locdsl
+        >>> comparison = locdsl.compare(locdsl.load("models/cement/merger.loc"), "merger")
+        >>> comparison.to_frame().nlargest(1, "relative_price_change").label.item()
+        'Auch'
         """
         from locdsl.report.comparison.records import frame
 

@@ -56,13 +56,8 @@ class SurplusChange:
         position = {market: row for row, market in enumerate(self.markets)}
         self._base_rows = np.arange(len(baseline.game.market_ids))
         self._rows: Indices = np.array([position[market] for market in game.market_ids], dtype=np.intp)
-        self.same_demand = np.all(
-            [
-                self.before(old, np.nan) == self.after(new, np.nan)
-                for old, new in zip(baseline.game.demand, game.demand, strict=True)
-            ],
-            axis=0,
-        )
+        old, new = (np.array(each.demand, dtype=np.float64) for each in (baseline.game, game))
+        self.same_demand = (self.before(old, np.nan) == self.after(new, np.nan)).all(axis=0)
         self._price, self._cost = (
             self.before(reference, np.inf)[self._rows] for reference in (baseline.price, baseline.cost)
         )

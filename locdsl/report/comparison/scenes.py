@@ -1,5 +1,6 @@
 """The maps of a comparison: how the price changes in each market, and the plants that take part."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle
@@ -7,7 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from locdsl.comparison.changes import Effect, MarketChanges
-from locdsl.comparison.result import Comparison
+from locdsl.comparison.result import Comparison, ScenarioComparison
 from locdsl.comparison.sites import running_sites, site_changes
 from locdsl.errors import input_error, suggestion
 from locdsl.game.model import Floats
@@ -16,21 +17,19 @@ from locdsl.report.comparison.sentences import has_moves
 from locdsl.report.comparison.signed import change, growth
 from locdsl.report.maps.base import base_map
 from locdsl.report.maps.scene import Facility, Group, Scale, Scene
-from locdsl.report.palette import CATEGORIES, INK, NEUTRAL
+from locdsl.report.palette import CATEGORIES, INK, LAND, NEUTRAL
 from locdsl.report.text import number
 from locdsl.wording import code
 
 # The colours that are least like the red and blue of the scale.
 _COLOURS = [CATEGORIES[position] for position in (2, 6, 1, 3)]
-_OTHERS, _OPENED, _CLOSED = (
-    Group("Other firms", NEUTRAL),
-    Group("Opened", INK, "+"),
-    Group("Closed", INK, "×"),
-)
+_OTHERS, _CLOSED = Group("Other firms", NEUTRAL), Group("Closed", LAND, "×")
 _MOST_NAMED = 24
+_MANY_CHANGES = 50
 _CAPTION = (
-    "Each circle is a market, and its area is the quantity sold there in the base case. Red marks a higher "
-    "price and blue a lower one. A hollow circle has no sales before the change, or none after it."
+    "Each circle is a market. Red marks a higher price, blue a lower one, and grey no change. "
+    "The area is the consumer surplus that is lost or gained. "
+    "A hollow circle has no sales before the change, or none after it."
 )
 
 
@@ -42,39 +41,45 @@ class ChangeMaps:
         self._base = base_map(self._places)
         self._rows = {market: row for row, market in enumerate(self._places.market_ids)}
 
-    def of(self, name: str) -> list[Scene]:
-        """A scenario's equilibrium, and then its case with sites fixed if that differs, on one scale."""
-        scenario = self._comparison.scenarios[name]
-        effects = {}
-        if scenario.effect:
-            effects[f"{name}, after the firms move" if has_moves(scenario) else name] = scenario.effect
-        if scenario.sites_fixed and (has_moves(scenario) or not scenario.effect):
-            effects[f"{name}, with sites fixed"] = scenario.sites_fixed
-        scenes = [self._scene(title, effect) for title, effect in effects.items()]
-        scales = [self._scales(effect.markets) for effect in effects.values()]
-        limits = [
-            replace(alike[0], values=np.concatenate([scale.values for scale in alike])).ends
-            for alike in zip(*scales, strict=True)
-        ]
+    def of(self, names: Sequence[str]) -> list[Scene]:
+        """The scenes of these scenarios. Those that have the same mergers share a scale, as remedies do."""
+        scenarios = self._comparison.scenarios
+        views = [(name, *view) for name in names for view in _views(name, scenarios[name])]
         return [
-            replace(scene, colourings=[replace(s, limits=ends) for s, ends in zip(own, limits, strict=True)])
-            for scene, own in zip(scenes, scales, strict=True)
+            self._scene(
+                title,
+                effect,
+                [
+                    other
+                    for peer, _, other in views
+                    if peer == name or other.acquirers == effect.acquirers != {}
+                ],
+            )
+            for name, title, effect in views
         ]
 
-    def _scene(self, title: str, effect: Effect) -> Scene:
+    def _scene(self, title: str, effect: Effect, on_one_scale: Sequence[Effect]) -> Scene:
+        end = _scale_end(
+            [share for each in on_one_scale for share in each.markets.relative_price_change if share]
+        )
         markets = effect.markets
-        before, after = (self._spread(markets, q) for q in (markets.quantity_before, markets.quantity_after))
-        quantities = np.nan_to_num(np.where(before > 0, before, after))
-        facilities = self._facilities(effect)
-        return Scene(self._base, title, quantities, [], facilities, self._hover(markets), _CAPTION)
+        rises = 100 * self._spread(markets, markets.relative_price_change)
+        legend = "Change in price" + f" (the darkest colour is {end:g}% or more)" * bool(
+            (abs(rises) > end).any()
+        )
+        return Scene(
+            self._base,
+            title,
+            quantities=self._sizes(effect),
+            colourings=[Scale(legend, rises, diverging=True, unit="%", limits=(-end, end))],
+            facilities=self._facilities(effect),
+            hover=self._hover(markets),
+            caption=_CAPTION,
+            size_title="Buyers lose or gain",
+        )
 
-    def _scales(self, markets: MarketChanges) -> list[Scale]:
-        prices = 100 * self._spread(markets, markets.relative_price_change)
-        loss = 0.0 - self._spread(markets, markets.consumer_surplus_change)
-        return [
-            Scale("Change in price", prices, diverging=True, unit="%"),
-            Scale("Loss of consumer surplus", loss, diverging=True),
-        ]
+    def _sizes(self, effect: Effect) -> Floats:
+        return np.nan_to_num(abs(self._spread(effect.markets, effect.markets.consumer_surplus_change)))
 
     def _spread(self, markets: MarketChanges, values: Sequence[float | None]) -> Floats:
         spread = np.full(len(self._rows), np.nan)
@@ -99,9 +104,11 @@ class ChangeMaps:
         return hover
 
     def _facilities(self, effect: Effect) -> list[Facility]:
-        plants = sorted(self._plants(effect), key=lambda plant: plant.owner != _OTHERS)
+        plants = sorted(
+            self._plants(effect), key=lambda plant: (not plant.owner.code, plant.owner != _OTHERS)
+        )
         if sum(plant.is_named for plant in plants) > _MOST_NAMED:
-            plants = [plant._replace(is_named=plant.owner in (_OPENED, _CLOSED)) for plant in plants]
+            plants = [plant._replace(is_named=bool(plant.owner.code)) for plant in plants]
         return plants
 
     def _plants(self, effect: Effect) -> Iterator[Facility]:
@@ -123,7 +130,8 @@ class ChangeMaps:
         for (firm, site), chance in after.items():
             owner = owners[firm, site]
             if (firm, site) in new:
-                group, remark = _OPENED, f"{firm} opens here"
+                group = Group(f"Opened by {firm}", groups[firm].colour if firm in groups else INK, "+")
+                remark = f"{firm} opens here"
             else:
                 group = groups.get(owner, _OTHERS)
                 remark = f"{firm} has a plant here" + f", taken over from {owner}" * (owner != firm)
@@ -141,10 +149,27 @@ def figure_scene(comparison: Comparison, name: str | None = None) -> Scene:
     if not (names := [each for each in mapped(comparison) if name in (None, each)]):
         fix = "allow more time, or write an .html page, which says what was found"
         raise input_error("cannot draw the changes in price, because no equilibrium was found", fix)
-    scene = ChangeMaps(comparison).of(names[0])[0]
+    scene = ChangeMaps(comparison).of(names[:1])[0]
     return replace(scene, title=f"Change in price under the scenario {scene.title}")
 
 
 def mapped(comparison: Comparison) -> list[str]:
     """The scenarios that have something to draw."""
     return [name for name, each in comparison.scenarios.items() if each.effect or each.sites_fixed]
+
+
+def _views(name: str, scenario: ScenarioComparison) -> Iterator[tuple[str, Effect]]:
+    """A scenario's equilibrium, and then its case with sites fixed if that differs, each with a title."""
+    if scenario.effect:
+        yield f"{name}, after the firms move" if has_moves(scenario) else name, scenario.effect
+    if scenario.sites_fixed and (has_moves(scenario) or not scenario.effect):
+        yield f"{name}, with sites fixed", scenario.sites_fixed
+
+
+def _scale_end(shares: Sequence[float]) -> float:
+    """A round percentage. Of many changes it leaves out the largest tenth, which would hide the others."""
+    if not shares:
+        return 1.0
+    end = 100 * float(np.percentile(np.abs(shares), 90 if len(shares) > _MANY_CHANGES else 100))
+    step = 10.0 ** math.floor(math.log10(end))
+    return step * math.ceil(end / step)

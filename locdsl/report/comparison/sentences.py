@@ -53,7 +53,8 @@ def on_prices(names: Names, effect: Effect) -> Iterator[str]:
             sentence = f"The price {verb} in {count:,} of {counted(totals.markets, 'market')}"
             if rows := [row for row, share in shares.items() if share * sign > 0]:
                 row = max(rows, key=lambda row: abs(shares[row]))
-                sentence += f", most of all in {names.market[markets.market[row]]} ({growth(shares[row])})"
+                sentence += ", most of all in" if count > 1 else ":"
+                sentence += f" {names.market[markets.market[row]]} ({growth(shares[row])})"
             yield sentence + "."
     if not (totals.markets_with_higher_price or totals.markets_with_lower_price):
         yield "No price rises or falls."
@@ -76,9 +77,9 @@ def on_sites(names: Names, scenario: ScenarioComparison) -> list[str]:
                 f"runs {names.site[each.site]} with probability {percent(each.after)}"
                 f" (was {percent(each.before)})"
                 for each in own
-                if abs(each.after - each.before) != 1
+                if abs(each.after - each.before) != 1 and percent(each.after) != percent(each.before)
             ]
-    return [f"{firm} {'; '.join(parts)}." for firm, parts in clauses.items()]
+    return [f"{firm} {'; '.join(parts)}." for firm, parts in clauses.items() if parts]
 
 
 def has_moves(scenario: ScenarioComparison) -> bool:

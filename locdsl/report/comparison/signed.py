@@ -13,7 +13,10 @@ def levels(values: Iterable[float | None]) -> Figures:
 def changes(values: Iterable[float | None]) -> Figures:
     amounts = list(values)
     texts = numbers(amounts)
-    return Figures("+" * bool(value and value > 0) + text for value, text in zip(amounts, texts, strict=True))
+    return Figures(
+        "0" if value == 0 else "+" * bool(value and value > 0) + text
+        for value, text in zip(amounts, texts, strict=True)
+    )
 
 
 def change(value: float | None) -> str:

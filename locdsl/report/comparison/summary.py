@@ -1,7 +1,5 @@
 """A comparison as blocks: short for a terminal or a notebook, and in full for a page."""
 
-from collections.abc import Sequence
-
 from locdsl.comparison.changes import Effect, Totals
 from locdsl.comparison.result import Comparison, ScenarioComparison
 from locdsl.comparison.sites import can_move
@@ -11,10 +9,12 @@ from locdsl.report.comparison import sentences, tables
 from locdsl.report.comparison.places import all_places
 from locdsl.report.names import Names
 from locdsl.report.results.outcome_tables import capacity_blocks
+from locdsl.report.text import percent
 from locdsl.wording import counted, listed
 
 ROWS_SHOWN = 10
 _FEW_ROWS = 5
+_NOTICEABLE_SHARE = 0.001
 
 
 def headline(comparison: Comparison) -> str:
@@ -97,7 +97,16 @@ def _over_capacity(names: Names, outcome: Outcome | None, where: str) -> list[Bl
 
 def _totals(base: Outcome, effect: Effect, scenario: ScenarioComparison) -> list[Block]:
     fixed = scenario.sites_fixed if sentences.has_moves(scenario) else None
-    return [tables.before_and_after(base, effect, fixed)]
+    blocks: list[Block] = [tables.before_and_after(base, effect, fixed)]
+    tied = [max(0.0, 1 - sum(firm.share for firm in each.firms.values())) for each in (base, effect.outcome)]
+    if max(tied) > _NOTICEABLE_SHARE and effect.totals.quantity_before and effect.totals.quantity_after:
+        blocks.append(
+            Note(
+                "Where firms tie, they sell at cost, and those sales count in no firm's share or in the HHI. "
+                f"They are {percent(tied[0])} of the quantity before, and {percent(tied[1])} after."
+            )
+        )
+    return blocks
 
 
 def _firms(effect: Effect, short: bool) -> list[Block]:
@@ -113,11 +122,17 @@ def _firms(effect: Effect, short: bool) -> list[Block]:
 
 def _markets(names: Names, effect: Effect, most: int) -> list[Block]:
     rows, amounts = tables.by_surplus(effect.markets), effect.markets.consumer_surplus_change
-    hurt = [row for row in rows if (amounts[row] or 0) < 0]
-    title, shown = ("lose", hurt[:most]) if hurt else ("gain", rows[::-1][:most])
-    if not shown:
-        return []
-    return [Paragraph(f"The markets that {title} most:"), tables.market_table(names, effect.markets, shown)]
+    shown = {"lose": [row for row in rows[:most] if (amounts[row] or 0) < 0]}
+    if (effect.totals.consumer_surplus_change or 0) > 0:
+        shown["gain"] = [row for row in rows[::-1][:most] if (amounts[row] or 0) > 0]
+    blocks: list[Block] = []
+    for verb, own in shown.items():
+        if own:
+            blocks += [
+                Paragraph(f"The markets that {verb} most:"),
+                tables.market_table(names, effect.markets, own),
+            ]
+    return blocks
 
 
 def _regions(by: str, effect: Effect, short: bool) -> list[Block]:
@@ -128,7 +143,7 @@ def _regions(by: str, effect: Effect, short: bool) -> list[Block]:
         return float("inf") if amount is None else abs(amount)
 
     order = sorted(regions, key=lambda name: -size(regions[name]))
-    changed = [name for name in order if size(regions[name]) or regions[name].hhi_change]
+    changed = [name for name in order if size(regions[name])]
     shown = changed[: 2 * ROWS_SHOWN] if short and len(order) > 2 * ROWS_SHOWN else order
     blocks: list[Block] = [Paragraph(f"Changes by {by}:")]
     if shown:
@@ -151,11 +166,11 @@ def _remedies(names: Names, scenario: ScenarioComparison, most: int) -> list[Blo
     return [Paragraph(lead), tables.remedy_table(names, scenario, shown)]
 
 
-def _left_out(count: int, shown: int, changed: int, noun: str, measure: str) -> Sequence[Block]:
+def _left_out(count: int, shown: int, changed: int, noun: str, measure: str) -> list[Block]:
     if shown == count:
         return []
     if changed > shown:
         return [
-            Note(f"Not shown: {counted(count - shown, noun)} with smaller changes. Use --out to see all.")
+            Note(f"Not shown: {counted(count - shown, noun)} with smaller changes. A page lists them all.")
         ]
     return [Note(f"{measure} does not change for the other {counted(count - shown, noun)}.")]

@@ -76,7 +76,7 @@ def market_table(names: Names, markets: MarketChanges, rows: Sequence[int]) -> T
             "Price before": Figures(prices[: len(rows)]),
             "Price after": Figures(prices[len(rows) :]),
             "Price change": Figures(growth(markets.relative_price_change[row]) for row in rows),
-            "Change in consumer surplus": changes(markets.consumer_surplus_change[row] for row in rows),
+            "Surplus change": changes(markets.consumer_surplus_change[row] for row in rows),
         }
     )
 

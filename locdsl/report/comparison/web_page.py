@@ -37,8 +37,7 @@ def write_html(comparison: Comparison, path: Path) -> None:
 def _map(comparison: Comparison) -> list[Block]:
     if not (can_be_drawn(comparison.game) and mapped(comparison)):
         return []
-    maps = ChangeMaps(comparison)
-    return [Heading("Where prices change"), Map([s for name in mapped(comparison) for s in maps.of(name)])]
+    return [Heading("Where prices change"), Map(ChangeMaps(comparison).of(mapped(comparison)))]
 
 
 def _key_figures(totals: Totals) -> KeyFigures:
