@@ -31,6 +31,11 @@ def refutations(report):
     return [check.detail for check in report.checks if check.verdict == "refuted"]
 
 
+def paths_in(value, path=()):
+    keys = value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
+    return [each for key in keys for each in [(*path, key), *paths_in(value[key], (*path, key))]]
+
+
 def ventures(clauses, *sites):
     """One firm. Each site, given as (operating profit, opening cost), alone reaches a market of its own."""
     rows = "\n".join(f"s{j}, {10 * j}, {profit!r}, {cost!r}" for j, (profit, cost) in enumerate(sites))

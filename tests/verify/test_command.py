@@ -27,7 +27,7 @@ def folder(tmp_path):
 
 
 def test_the_library_is_verified():
-    outcome = run("verify", MODELS, "--json")
+    outcome = run("verify", "--strict", MODELS, "--json")
     assert (outcome.code, outcome.json["verdict"]) == (0, "verified")
     assert len(outcome.json["models"]) == len(list(MODELS.rglob("*.loc"))) >= 12
     for model in outcome.json["models"]:
@@ -76,6 +76,51 @@ def test_a_refuted_result_exits_1(tmp_path):
     outcome = run("verify", FOUR_NODES, "--result", saved(tmp_path / "result.json", claim(A=["2"], B=["4"])))
     assert outcome.code == 1
     assert "B gains 0.65 by moving from 4 to 3" in outcome.stdout
+
+
+def test_strict_turns_an_unchecked_claim_into_exit_code_3(tmp_path):
+    result = saved(tmp_path / "result.json", claim(A=["2"], B=["3"]) | {"remark": "hello"})
+    assert run("verify", FOUR_NODES, "--result", result).code == 0
+    outcome = run("verify", FOUR_NODES, "--result", result, "--strict", "--junit", tmp_path / "junit.xml")
+    assert (outcome.code, ElementTree.parse(tmp_path / "junit.xml").getroot().get("errors")) == (3, "1")
+
+
+@pytest.fixture
+def merger(tmp_path):
+    # A and B are 2 apart. Each charges its home market 2, and the merged firm charges 5.
+    (tmp_path / "merger.loc").write_text("""
+        markets { id, km \n a, 0 \n b, 2 }
+        distance euclidean(km)
+        demand linear(alpha = 10, beta = 1)
+        firm A { facilities 0  existing [a] }
+        firm B { facilities 0  existing [b] }
+        expect consumer_surplus = 64
+        expect welfare = 96
+        scenario merger {
+          merge A, B
+          expect consumer_surplus = 25
+          expect welfare = 76
+        }
+    """)
+    return tmp_path / "merger.loc"
+
+
+def test_each_scenario_of_a_model_is_solved_and_checked(merger):
+    outcome = run("verify", merger, "--json")
+    checks = outcome.json["models"][0]["checks"]
+    assert [(check["claim"], check["detail"]) for check in checks if check["verdict"] != "verified"] == [
+        ("scenario merger: line 14, expect welfare = 76", "it is 75")
+    ]
+    assert (outcome.code, sum("expect" in check["claim"] for check in checks)) == (1, 4)
+
+
+def test_a_result_of_a_scenario_needs_its_option(merger, tmp_path):
+    for name, options in (("base.json", []), ("merger.json", ["--scenario", "merger"])):
+        assert run("solve", merger, "--out", tmp_path / name, *options).code == 0
+        assert run("verify", merger, "--result", tmp_path / name, "--strict", *options).code == 0
+    assert "use `--scenario merger`" in run("verify", merger, "--result", tmp_path / "merger.json").stdout
+    outcome = run("verify", merger, "--result", tmp_path / "base.json", "--scenario", "merger")
+    assert "leave out `--scenario`" in outcome.stdout
 
 
 def test_running_out_of_time_exits_3():

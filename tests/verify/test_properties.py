@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import locdsl
 from locdsl.api.verifying import SOLVER
-from locdsl.game.model import PURE_TOLERANCE
+from locdsl.game.model import PURE_TOLERANCE, Competition
 from locdsl.response.responder import EngineName
 from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.arithmetic.choices import every_choice
@@ -24,16 +24,23 @@ NETWORK = MODELS / "classics" / "network.loc"
 randoms = st.integers(0, 1000).map(Random)
 
 
-@pytest.mark.parametrize("law", properties.PROPERTIES, ids=lambda law: law.claim)
+@pytest.mark.parametrize("law", properties.LAWS, ids=lambda law: law.claim)
 def test_property(law):
-    families = generators.FAMILIES if law.applies(locdsl.load(FOUR_NODES)) else ["inelastic"]
+    rules = [rule for rule in Competition if law.applies(replace(locdsl.load(FOUR_NODES), competition=rule))]
 
     @settings(max_examples=12 if "engine" in law.claim else 25)
-    @given(generators.models(families), randoms)
+    @given(generators.models(rules=rules) if rules else generators.models(["inelastic"]), randoms)
     def holds(text, random):
         law.check(locdsl.loads(text), SOLVER, random)
 
     holds()
+
+
+def test_best_responses_stop_where_every_firm_sells_in_every_market():
+    game = replace(locdsl.load(MODELS / "classics" / "circle-quantity.loc"), expectations=())
+    (law,) = [law for law in properties.LAWS if "stops" in law.claim]
+    assert law.applies(game)
+    law.check(game, SOLVER, Random(0))
 
 
 def test_every_engine_is_tried():
@@ -41,7 +48,7 @@ def test_every_engine_is_tried():
 
 
 @settings(max_examples=20)
-@given(generators.models(on_network=True), randoms)
+@given(generators.models(rules=["price"], on_network=True), randoms)
 def test_no_point_inside_an_edge_beats_the_best_nodes(text, random):
     game = locdsl.loads(text)
     if networks.has_concave_edges(game):
@@ -85,7 +92,7 @@ def outcomes(model, solver):
     return {check.claim: check.verdict for check in properties.checks(locdsl.load(model), solver, Deadline())}
 
 
-@pytest.mark.parametrize(("model", "count"), [(NETWORK, 6), (MODELS / "invented" / "entry.loc", 8)])
+@pytest.mark.parametrize(("model", "count"), [(NETWORK, 7), (MODELS / "invented" / "entry.loc", 9)])
 def test_those_that_apply_hold_on_parts_of_a_model(model, count):
     assert list(outcomes(model, SOLVER).values()) == ["verified"] * count
 
@@ -103,4 +110,8 @@ def test_they_catch_a_faulty_solver():
         prove=lambda *_: None,
         best_response=lambda game, firm, profile, *_: profile[firm][0][0],
     )
-    assert list(outcomes(FOUR_NODES, invalid).values())[:5] == ["refuted"] * 5
+    assert list(outcomes(FOUR_NODES, invalid).values()) == ["refuted"] * 4 + [
+        "verified",
+        "refuted",
+        "verified",
+    ]

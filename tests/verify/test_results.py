@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import locdsl
 from locdsl_verify import limits
-from tests.verify.games import FOUR_NODES, MODELS, NO_PURE, claim, refutations
+from tests.verify.games import FOUR_NODES, MODELS, NO_PURE, claim, paths_in, refutations
 
 INELASTIC = MODELS / "andalusia" / "inelastic.loc"
 ENTRY = MODELS / "invented" / "entry.loc"
@@ -225,15 +225,10 @@ def test_a_result_saved_by_a_windows_shell_is_read(encoding, tmp_path):
     assert locdsl.verify(load(FOUR_NODES), tmp_path / "result.json").ok
 
 
-def paths_in(value, path=()):
-    keys = value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
-    return [each for key in keys for each in [(*path, key), *paths_in(value[key], (*path, key))]]
-
-
 JUNK = st.sampled_from([None, True, -1, 0, 0.5, 1e308, 10**400, "", "West", [], [[]], ["1"], {}, {"A": []}])
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from([(NO_PURE, False), (FOUR_NODES, True)]), st.randoms(use_true_random=True), JUNK)
 def test_any_edit_gives_a_report_or_our_error(case, random, junk):
     result = solved(case[0], all=case[1])

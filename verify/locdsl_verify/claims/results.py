@@ -1,14 +1,16 @@
 """Checks everything that a result states."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 from locdsl.game.model import Game, MixedProfile, Profile
 from locdsl_verify.arithmetic.accounts import Accounts, Position
+from locdsl_verify.arithmetic.choices import can_move
 from locdsl_verify.claims import equilibria, identity, survey
 from locdsl_verify.claims.claim import Claim, OutcomeClaim, Plays
 from locdsl_verify.claims.feasibility import as_pure, feasible_profile
@@ -20,6 +22,10 @@ from locdsl_verify.proofs.certificate import Certificate
 from locdsl_verify.proofs.methods import Examiner, ProofMethod
 from locdsl_verify.report import Check, RefutedError, Report, checked, require
 from locdsl_verify.solver import Solver
+from locdsl_verify.wording import figure
+
+# As a multiple of the social cost.
+_HUGE_PROFIT = 1e5
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,7 @@ def verify_result(accounts: Accounts, claim: Claim, solver: Solver, request: Req
     notes = tolerances.notes()
     if request.strict:
         checks += _strict_checks(checks, notes)
+    notes += _notes_on_price_cap(accounts, profiles[:1], tolerance)
     report = Report(game.name, tolerance, tuple(checks), qualifications=tuple(tolerances.unusual))
 
     if draft and request.write_certificate:
@@ -178,6 +185,26 @@ def _cycle(accounts: Accounts, claim: Claim) -> str:
         if position.gain(sites, -1) <= 0:
             raise UndecidedError(f"the gain at step {step} is smaller than the rounding error")
     return f"at each of its {len(profiles)} steps, the firm that moves gains"
+
+
+def _notes_on_price_cap(
+    accounts: Accounts, profiles: Sequence[MixedProfile], tolerance: float
+) -> Iterator[str]:
+    """A firm that charges a huge `max_price` has a huge profit, and the tolerance is a share of that."""
+    if accounts.game.demand.max_price.min() == math.inf:
+        return
+    with suppress(UndecidedError):
+        for profile, (index, firm) in product(profiles, enumerate(accounts.game.firms)):
+            operating, cost = (
+                float(Position(accounts, index, profile).present(0)),
+                accounts.social_cost(profile),
+            )
+            if can_move(firm) and 0 < _HUGE_PROFIT * cost < operating:
+                yield (
+                    f"`max_price` makes the profit of {firm.name} so large that the tolerance allows a "
+                    f"gain of {figure(tolerance * operating, 3)}, and the social cost is {figure(cost, 3)}; "
+                    "for a sharper proof, lower `max_price`"
+                )
 
 
 def _strict_checks(checks: Sequence[Check], tolerance_notes: Sequence[str]) -> Iterator[Check]:

@@ -6,13 +6,10 @@ from itertools import product
 from random import Random
 from typing import NamedTuple
 
-import numpy as np
-
 from locdsl.game.model import (
     MIXED_TOLERANCE,
     PURE_TOLERANCE,
-    Family,
-    Floats,
+    Competition,
     Game,
     MixedProfile,
     Profile,
@@ -22,7 +19,8 @@ from locdsl.game.model import (
 from locdsl.wording import counted
 from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import every_choice
-from locdsl_verify.arithmetic.profit import NEGLIGIBLE
+from locdsl_verify.arithmetic.rounding import NEGLIGIBLE
+from locdsl_verify.claims import theory
 from locdsl_verify.claims.agreement import agrees
 from locdsl_verify.claims.claim import Claim
 from locdsl_verify.claims.feasibility import feasible_profile
@@ -30,7 +28,7 @@ from locdsl_verify.claims.results import Request, verify_result
 from locdsl_verify.limits import Deadline, UndecidedError
 from locdsl_verify.proofs.census import Census
 from locdsl_verify.proofs.methods import Examiner
-from locdsl_verify.properties import networks, subgames
+from locdsl_verify.properties import markets, networks, subgames
 from locdsl_verify.report import Check, RefutedError, checked, require
 from locdsl_verify.solver import Solver
 from locdsl_verify.wording import figure, ids, profile_text
@@ -40,14 +38,26 @@ _ATTEMPTS = 100
 _ROUNDING = 1e-12
 
 
-class Property(NamedTuple):
+class Law(NamedTuple):
     claim: str
     check: Callable[[Game, Solver, Random], None]
     applies: Callable[[Game], bool] = lambda _: True
 
 
 def _is_inelastic(game: Game) -> bool:
-    return bool((Accounts(game).curves.family == Family.INELASTIC).all())
+    return theory.is_inelastic(Accounts(game))
+
+
+def _has_potential(game: Game) -> bool:
+    return _is_inelastic(game) or theory.is_linear_cournot_with_all_selling(Accounts(game))
+
+
+def _is_bertrand(game: Game) -> bool:
+    return game.competition == Competition.PRICE
+
+
+def _is_cournot(game: Game) -> bool:
+    return game.competition == Competition.QUANTITY
 
 
 def _gain_is_fall_in_social_cost(game: Game, solver: Solver, random: Random) -> None:
@@ -103,7 +113,7 @@ def _engines_equal_brute_force(game: Game, solver: Solver, random: Random) -> No
 
 
 def _methods_agree(game: Game, solver: Solver, random: Random) -> None:
-    accounts, solved = Accounts(game), Claim(solver.solve(game))
+    accounts, solved = Accounts(game), Claim(solver.solve(game, starts=0))
     profiles = [feasible_profile(game, outcome.plays) for outcome in solved.equilibria]
     for profile, firm in product(profiles + _any_claims(game, random), range(len(game.firms))):
         tolerance = PURE_TOLERANCE if all(len(mix) == 1 for mix in profile) else MIXED_TOLERANCE
@@ -121,28 +131,6 @@ def _answer_is_verified(game: Game, solver: Solver, random: Random) -> None:
             require(check.verdict != "refuted", str(check))
 
 
-def _prices_are_best(game: Game, solver: Solver, random: Random) -> None:
-    curves = Accounts(game).curves
-    for outcome in solver.solve(game, method="best-response").equilibria:
-        for row, market in enumerate(outcome.markets.to_records() if outcome.markets else ()):
-            if market["supplier"] is None:
-                continue
-            cost, rival = market["cost"], np.inf if market["rival_cost"] is None else market["rival_cost"]
-            best = _numerical_profit(game, row, cost, rival)
-            own = curves.profit(np.array([cost]), np.array([[rival]]), 0, slice(row, row + 1))[0]
-            # A search over prices cannot resolve a margin more finely than the price itself.
-            noise = 1e-6 * best + _ROUNDING * market["price"] * market["quantity"]
-            for whose, profit in (
-                ("solver", (market["price"] - cost) * market["quantity"]),
-                ("verifier", own),
-            ):
-                require(
-                    agrees(profit, best, noise),
-                    f"in market {market['market']} the {whose}'s price earns {figure(profit)}, "
-                    f"and a search finds {figure(best)}",
-                )
-
-
 def _equilibria_are_invariant(game: Game, solver: Solver, random: Random) -> None:
     truth = _by_id(game, Census(Accounts(game)).equilibria(PURE_TOLERANCE))
     # A power of two, since any other factor would round the data, and so could break a tie.
@@ -151,7 +139,7 @@ def _equilibria_are_invariant(game: Game, solver: Solver, random: Random) -> Non
     copies = [("as it is", game, game), ("reordered", shuffled, shuffled)]
     copies += [("renamed", subgames.renamed(game), game), ("scaled", subgames.scaled(game, factor), game)]
     for name, copy, naming in copies:
-        claim = Claim(solver.solve(copy, all=True))
+        claim = Claim(solver.solve(copy, all=True, starts=0))
         profiles = (feasible_profile(copy, outcome.plays) for outcome in claim.equilibria)
         found = _by_id(naming, (tuple(mix[0][0] for mix in profile) for profile in profiles))
         require(
@@ -161,17 +149,17 @@ def _equilibria_are_invariant(game: Game, solver: Solver, random: Random) -> Non
         )
 
 
-PROPERTIES = (
-    Property("a firm's gain is the fall in social cost", _gain_is_fall_in_social_cost, _is_inelastic),
-    Property(
-        "each profile of least social cost is an equilibrium", _minimisers_are_equilibria, _is_inelastic
-    ),
-    Property("the best-response procedure stops", _procedure_stops, _is_inelastic),
-    Property("each best-response engine equals brute force", _engines_equal_brute_force),
-    Property("the three methods agree on true and false claims", _methods_agree),
-    Property("nothing in the solver's answer is refuted", _answer_is_verified),
-    Property("closed-form prices match a numerical maximum", _prices_are_best),
-    Property("row order, ids and the scale of demand change no equilibrium", _equilibria_are_invariant),
+LAWS = (
+    Law("a firm's gain is the fall in social cost", _gain_is_fall_in_social_cost, _is_inelastic),
+    Law("each profile of least social cost is an equilibrium", _minimisers_are_equilibria, _is_inelastic),
+    Law("the best-response procedure stops", _procedure_stops, _has_potential),
+    Law("each best-response engine equals brute force", _engines_equal_brute_force),
+    Law("the three methods agree on true and false claims", _methods_agree),
+    Law("nothing in the solver's answer is refuted", _answer_is_verified),
+    Law("closed-form prices match a numerical maximum", markets.prices_are_best, _is_bertrand),
+    Law("no firm gains by another quantity", markets.quantities_are_best, _is_cournot),
+    Law("profit falls as a firm's own cost rises", markets.profit_falls_with_cost),
+    Law("row order, ids and the scale of demand change no equilibrium", _equilibria_are_invariant),
 )
 
 
@@ -183,7 +171,7 @@ def checks(game: Game, solver: Solver, deadline: Deadline, seed: int = 0) -> Ite
         if len(parts) < _SUBGAMES and (part := subgames.subgame(game, random)):
             parts.append(part)
 
-    def on_each(law: Property, games: list[Game]) -> str:
+    def on_each(law: Law, games: list[Game]) -> str:
         if not games:
             raise UndecidedError("no small part of this game has feasible choices and bounded profits")
         for part in games:
@@ -195,7 +183,7 @@ def checks(game: Game, solver: Solver, deadline: Deadline, seed: int = 0) -> Ite
                 raise RefutedError(f"with {where}: {error}") from None
         return f"it holds in {counted(len(games), 'random sub-game')}"
 
-    for law in PROPERTIES:
+    for law in LAWS:
         games = [part for part in parts if law.applies(part)]
         if games or law.applies(game):
             yield checked(f"property: {law.claim}", partial(on_each, law, games))
@@ -224,26 +212,3 @@ def _best(position: Position) -> Sites:
 
 def _by_id(game: Game, profiles: Iterator[Profile]) -> set[tuple[tuple[str, ...], ...]]:
     return {tuple(tuple(sorted(ids(game, sites))) for sites in profile) for profile in profiles}
-
-
-def _numerical_profit(game: Game, market: int, cost: float, rival: float) -> float:
-    """The most that any price up to the rival's cost earns, by finer and finer grids over the margin."""
-    family, alpha, beta, max_price, _ = (column[market] for column in game.demand)
-    demand: Callable[[Floats], Floats] = {
-        Family.INELASTIC: lambda price: np.full(price.shape, alpha),
-        Family.LINEAR: lambda price: alpha - beta * price,
-        Family.QUADRATIC: lambda price: alpha - beta * price**2,
-        Family.EXPONENTIAL: lambda price: alpha * np.exp(-beta * price),
-        Family.HYPERBOLIC: lambda price: alpha * price**-beta,
-    }[Family(family)]
-    widest = min(rival, max_price, 1e100) - cost
-    if widest <= 0:
-        return 0.0
-    low, high = min(widest, 1e-100), widest
-    for _ in range(6):
-        margins = np.geomspace(low, high, 1000)
-        with np.errstate(all="ignore"):
-            profits = np.fmax(margins * demand(cost + margins), 0.0)
-        peak = int(profits.argmax())
-        low, high = margins[max(peak - 1, 0)], margins[min(peak + 1, len(margins) - 1)]
-    return float(profits[peak])

@@ -1,10 +1,15 @@
-"""The property that makes nodes enough as sites on a network with concave costs."""
+"""The law that makes nodes enough as sites on a network with concave costs.
+
+It needs a profit that is convex in the firm's own cost, as it is under price competition. Under quantity
+competition the profit bends the other way wherever a rival starts to sell, so the law is not claimed there.
+"""
 
 from random import Random
 
 import numpy as np
 
-from locdsl.game.model import Edge, Floats, Game, as_mixed
+from locdsl.game.distances import block
+from locdsl.game.model import Competition, Edge, Floats, Game, as_mixed
 from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.report import require
 from locdsl_verify.wording import figure
@@ -48,7 +53,9 @@ def _cost_inside(game: Game, firm: int, edge: Edge, part: float) -> Floats:
         [game.site_positions[edge.tail], game.site_positions[edge.head]],
         np.array([part, 1 - part]),
     )
-    distance = (game.arrays["distance"][:, ends] + shares * edge.length).min(axis=1, keepdims=True)
+    distance = (block(game.distances, slice(None), np.array(ends)) + shares * edge.length).min(
+        axis=1, keepdims=True
+    )
     production = game.arrays["production"][firm, ends] @ shares[::-1]
     cost: Floats = np.where(np.isinf(distance), np.inf, _transport(game, firm, distance) + production)[:, 0]
     return cost
@@ -56,7 +63,7 @@ def _cost_inside(game: Game, firm: int, edge: Edge, part: float) -> Floats:
 
 def _edges_by_firm(game: Game) -> dict[int, list[Edge]]:
     """The edges between two sites of a firm, for the firms whose transport cost is rising and concave."""
-    if game.metric != "network":
+    if game.metric != "network" or game.competition != Competition.PRICE:
         return {}
     found = {}
     for index, firm in enumerate(game.firms):
@@ -70,7 +77,7 @@ def _edges_by_firm(game: Game) -> dict[int, list[Edge]]:
 def _is_concave(game: Game, firm: int, longest_edge: float) -> bool:
     if any(name.startswith("site.") for name in game.transport[firm].columns):
         return False
-    distance = game.arrays["distance"]
+    distance = np.asarray(game.distances)
     grid = np.linspace(0, distance.max(where=np.isfinite(distance), initial=0) + longest_edge, 201)
     cost = _transport(game, firm, np.tile(grid, (len(game.market_ids), 1)))
     if not np.isfinite(cost).all():

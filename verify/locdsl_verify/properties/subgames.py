@@ -8,8 +8,9 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from locdsl.game.distances import block
 from locdsl.game.model import Family, Floats, Game, Indices, TransportRule, as_mixed
-from locdsl.game.variables import from_dataset
+from locdsl.game.variables import DIMENSIONS
 from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.limits import UndecidedError
@@ -30,6 +31,10 @@ class _Part:
     @property
     def formula(self) -> str:
         return self.whole.formula
+
+    @property
+    def rises(self) -> bool:
+        return self.whole.rises
 
     @property
     def columns(self) -> Mapping[str, NDArray[np.generic]]:
@@ -64,7 +69,7 @@ def reordered(game: Game, random: Random) -> Game:
 def renamed(game: Game) -> Game:
     """With ids whose alphabetical order is the reverse of their rows'."""
     ids = {
-        name: np.array([f"{name} {rank:09}" for rank in range(game.data.sizes[name], 0, -1)], dtype=object)
+        name: np.array([f"{name} {rank:09}" for rank in range(len(game.arrays[name]), 0, -1)], dtype=object)
         for name in ("site", "market")
     }
     return replace(game, arrays={**game.arrays, **ids}, edges=())
@@ -72,11 +77,10 @@ def renamed(game: Game) -> Game:
 
 def scaled(game: Game, factor: float) -> Game:
     """With each quantity sold, opening cost and budget multiplied by `factor`."""
-    data = game.data
-    is_slope = data["family"].isin([Family.LINEAR, Family.QUADRATIC])
-    changes = {name: data[name] * factor for name in ("alpha", "opening", "budget")}
-    changes["beta"] = data["beta"].where(~is_slope, data["beta"] * factor)
-    return replace(game, arrays=from_dataset(data.assign(changes)))
+    changes = {name: game.arrays[name] * factor for name in ("alpha", "opening", "budget")}
+    is_slope = np.isin(game.demand.family, [Family.LINEAR, Family.QUADRATIC])
+    changes["beta"] = game.demand.beta * np.where(is_slope, factor, 1.0)
+    return replace(game, arrays={**game.arrays, **changes})
 
 
 def _some(random: Random, among: Sequence[int], count: int) -> list[int]:
@@ -84,11 +88,17 @@ def _some(random: Random, among: Sequence[int], count: int) -> list[int]:
 
 
 def _part(game: Game, firms: Sequence[int], sites: Sequence[int], markets: Sequence[int]) -> Game:
+    """Its firms move at the same time, even if the whole game has a leader."""
     rows, columns = np.array(markets, dtype=np.intp), np.array(sites, dtype=np.intp)
-    data = game.data.isel(market=rows).isel(firm=list(firms), site=columns)
-    arrays = {name: np.ascontiguousarray(values) for name, values in from_dataset(data).items()}
+    kept = {"market": rows, "site": columns, "firm": np.array(firms, dtype=np.intp)}
+    arrays = {"distance": np.ascontiguousarray(block(game.distances, rows, columns))}
+    for name in game.arrays.keys() - {"distance"}:
+        arrays[name] = game.arrays[name]
+        for axis, dimension in enumerate(DIMENSIONS.get(name, (name,))):
+            if dimension in kept:
+                arrays[name] = arrays[name].take(kept[dimension], axis)
     transport = tuple(_Part(game.transport[firm], rows, columns) for firm in firms)
-    return Game(arrays, game.metric, transport, game.name)
+    return Game(arrays, game.metric, transport, game.name, competition=game.competition)
 
 
 def _is_playable(game: Game) -> bool:

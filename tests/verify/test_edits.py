@@ -1,0 +1,155 @@
+"""Changes each field of a true result in turn, and requires that no false claim is verified."""
+
+import copy
+import json
+from contextlib import suppress
+from functools import reduce
+from operator import getitem
+
+import pytest
+
+import locdsl
+from tests.verify.games import paths_in
+
+# No two costs tie, so that every name and figure has one right value. Site `far` is of no use to anybody.
+MARKETS = """
+    param Q = 1
+    param P = 1
+    markets {{
+      id, x, size
+      a, 0, 7
+      b, 4.1, 6
+      c, 7.3, 7
+    }}
+    candidates {{
+      id, x, rent
+      a, 0, 0
+      b, 4.1, 0
+      c, 7.3, 0
+      old, 9.9, 0
+      far, 90, 1e15
+    }}
+    distance euclidean(x)
+    demand {demand}
+    competition {rule}
+    firm A {{ facilities 1  opening rent * P * Q  production P / 50  transport P * distance  capacity 5 * Q }}
+    firm B {{
+      facilities 1  {existing}  opening rent * P * Q  production P / 99  transport P * distance
+    }}
+    {more}
+"""
+LINEAR = "linear(alpha = 7 * size * Q, beta = size * Q / P)"
+GAMES = {
+    "a list under a huge cap": (
+        {"demand": "inelastic(alpha = size * Q, max_price = 1e15 * P)"},
+        {"all": True},
+    ),
+    "a survey in quantities": (
+        {"demand": "logit(alpha = size * Q, beta = 1 / P, midpoint = 4 * P)", "rule": "quantity"},
+        {"select": "welfare"},
+    ),
+    "a mix": ({"demand": LINEAR, "existing": ""}, {}),
+}
+SCALES = [(1, 1), (1e-80, 2.0**-20), (1e12, 2.0**30)]
+
+# Keys that record the run, or choose the tolerance, and claim nothing about the game.
+RECORDS = {"seconds", "model", "method", "engine", "seed", "steps", "rounds", "profit_by_round", "version"}
+RECORDS |= {"tolerance", "starts"}
+# A null in these keys withdraws the claim. Elsewhere it says "none" or "infinite".
+NULL_CLAIMS = {
+    "consumer_surplus",
+    "welfare",
+    "hhi",
+    "welfare_range",
+    "supplier",
+    "site",
+    "runner_up",
+    "price",
+}
+NULL_CLAIMS |= {"cost", "rival_cost", "capacity", "utilisation", "revenue", "leader"}
+NAMES = {
+    "supplier": "AB",
+    "runner_up": "AB",
+    "leader": "A",
+    "scenario": "x",
+    "competition": ["price", "quantity"],
+}
+
+
+def true_result(name, quantity, price):
+    parts, options = GAMES[name]
+    text = MARKETS.format(**{"rule": "price", "existing": "existing [old]", "more": ""} | parts)
+    game = locdsl.loads(text, {"Q": quantity, "P": price})
+    return game, json.loads(locdsl.solve(game, **options).to_json())
+
+
+def false_values(path, value, parent, unit):
+    """Values that make the field false. `unit` is the scale of the game's profits."""
+    key = next(part for part in reversed(path) if isinstance(part, str))
+    if value is not None and path[-1] in NULL_CLAIMS:
+        yield None
+    if key in NAMES:
+        yield from (name for name in NAMES[key] if name != value)
+    elif key == "regret":
+        yield value + 1e-5 * (parent["operating_profit"] or unit)
+    elif key == "relative_regret":
+        yield value + 1e-8
+    elif isinstance(value, bool):
+        # `complete: false` claims nothing, and `complete: true` is true of an empty list beside a mix.
+        yield from [not value] * (key != "complete")
+    elif isinstance(value, int) and path[0] != "params":
+        yield value + 1
+    elif isinstance(value, int | float):
+        yield value * (1 + (1e-3 if key == "probability" else 1e-7)) if value else 1e-7 * unit
+    elif key in ("sites", "site", "best_response", "market", "cycle") and isinstance(value, str):
+        yield "far" if value != "far" else "a"
+    elif key == "fingerprint":
+        yield value[::-1]
+    elif value is None and key in ("price", "rival_cost", "capacity", "utilisation", "price_of_anarchy"):
+        yield 0.5
+    elif value is None and key == "leader_optimal":
+        yield True
+    elif path[-1] == "plants" or path == ("survey", "equilibria"):
+        yield from (value[1:], [*value, value[0]])
+
+
+def edits(document, unit):
+    for path in paths_in(document):
+        if not RECORDS.intersection(path):
+            parent = reduce(getitem, path[:-1], document)
+            yield from ((path, value) for value in false_values(path, parent[path[-1]], parent, unit))
+
+
+def part_with(document, key):
+    """A copy that claims only what is under `key`, so that no other check can refute it."""
+    plays = [
+        {name: {k: firm[k] for k in firm if k in ("sites", "mix")} for name, firm in outcome["firms"].items()}
+        for outcome in document["equilibria"]
+    ]
+    least = {"format": 1, "status": document["status"], "equilibria": [{"firms": firms} for firms in plays]}
+    return least | {key: copy.deepcopy(document[key])}
+
+
+@pytest.mark.parametrize("name", GAMES)
+@pytest.mark.parametrize("scale", range(len(SCALES)))
+def test_no_false_field_is_verified(name, scale):
+    quantity, price = SCALES[scale]
+    game, document = true_result(name, quantity, price)
+    assert document["status"] == ("mixed" if name == "a mix" else "pure")
+    assert locdsl.verify(game, document, strict=True).ok
+
+    # Each kind of field is changed at every scale, in a different firm, market or equilibrium each time.
+    by_kind = {}
+    for path, value in edits(document, quantity * max(price, 1)):
+        kind = tuple(part for part in path if isinstance(part, str) and part not in "AB"), value is None
+        by_kind.setdefault(kind, []).append((path, value))
+    assert len(by_kind) > 45
+    accepted = []
+    for each in by_kind.values():
+        path, value = each[(len(each) - 1) * scale // (len(SCALES) - 1)]
+        changed = part_with(document, path[0])
+        reduce(getitem, path[:-1], changed)[path[-1]] = value
+        with suppress(locdsl.InputError):
+            if locdsl.verify(game, changed).verdict != "refuted":
+                accepted.append((path, value))
+    assert accepted == []
