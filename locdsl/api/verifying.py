@@ -12,7 +12,7 @@ from locdsl.equilibrium.options import SolveOptions
 from locdsl.errors import input_error, suggestion
 from locdsl.files import check_writable
 from locdsl.game.model import PURE_TOLERANCE, Game, MixedProfile, Sites
-from locdsl.game.proof import Proof
+from locdsl.game.proof import Proof, ScanProving, TieProving
 from locdsl.game.result import Result
 from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.claims.claim import Claim
@@ -160,5 +160,17 @@ def _best_response(
         return None
 
 
+def _scan_prover(game: Game, tolerance: float, time_limit: float | None) -> ScanProving:
+    from locdsl.equilibrium.scan_prover import ScanProver
+
+    return ScanProver(game, tolerance, time_limit)
+
+
+def _tie_prover(game: Game, tolerance: float, time_limit: float | None) -> TieProving:
+    from locdsl.equilibrium.leader.prover import TieProver
+
+    return TieProver(game, tolerance, time_limit)
+
+
 # The engines are named here so that a recheck imports none of them. A test keeps the list whole.
-SOLVER = Solver(_solve, _prove, _best_response, ("auto", "lagrangian", "milp"))
+SOLVER = Solver(_solve, _prove, _best_response, ("auto", "lagrangian", "milp"), _scan_prover, _tie_prover)

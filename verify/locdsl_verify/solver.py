@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from locdsl.game.model import Game, MixedProfile, Sites
-from locdsl.game.proof import Prover
+from locdsl.game.proof import Prover, ScanProvers, TieProvers
 from locdsl.game.result import Result
 
 
@@ -16,3 +16,5 @@ class Solver:
     """Takes the firm, the profile, an engine and a time limit. None if time ran out."""
     engines: tuple[str, ...]
     """The first is the default."""
+    scan_prover: ScanProvers
+    tie_prover: TieProvers

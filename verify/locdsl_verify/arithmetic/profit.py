@@ -7,10 +7,8 @@ import numpy as np
 from locdsl.game.model import Competition, Demand, Family, Floats, Indices
 from locdsl_verify.arithmetic.competition import NEARLY, RULES
 from locdsl_verify.arithmetic.families import FAMILIES, Curve
-from locdsl_verify.arithmetic.rounding import AGREEMENT, EPSILON, LARGEST, NEGLIGIBLE, Side
+from locdsl_verify.arithmetic.rounding import LARGEST, Side
 from locdsl_verify.limits import UndecidedError
-
-__all__ = ["AGREEMENT", "EPSILON", "LARGEST", "NEGLIGIBLE", "DemandCurves", "Selection", "Side"]
 
 Selection = slice | Indices
 """The market of each entry along the last axis of an array."""

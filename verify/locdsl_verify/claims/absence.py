@@ -3,23 +3,26 @@
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, islice
 
 from locdsl.game.model import Profile, as_mixed
+from locdsl_verify import limits
 from locdsl_verify.arithmetic.choices import is_feasible
 from locdsl_verify.claims.tolerances import Tolerances
 from locdsl_verify.limits import UndecidedError
-from locdsl_verify.proofs.census import Census
+from locdsl_verify.proofs import census, completeness
 from locdsl_verify.proofs.methods import Examiner
 from locdsl_verify.report import RefutedError
 from locdsl_verify.wording import figure
+
+_SUSPECTS_TRIED = 8
 
 
 class Absence:
     """The search for a pure equilibrium that is not in `listed`. It runs once, however many claims need it.
 
-    `hints` are pure profiles that the result names. Where the game is too large for a proof, one of them may
-    still refute the claim, and so may one in which two firms have exchanged their sites.
+    `hints` are pure profiles that the result names. In a large game a few of them are tried first, also with
+    two firms' sites exchanged, since they can refute the claim where a proof would take too long.
     """
 
     def __init__(
@@ -53,27 +56,36 @@ class Absence:
         examiner = replace(self._examiner, tolerance=tolerance)
         try:
             return self._search(examiner)
-        except RefutedError as error:
+        except (RefutedError, UndecidedError) as error:
             return error
-        except UndecidedError as error:
-            found = (each for each in self._suspects() if is_equilibrium(examiner, each))
-            return next(found, error)
 
     def _search(self, examiner: Examiner) -> Profile | None:
-        census, tolerance = Census(examiner.accounts), examiner.tolerance
-        others = (profile for profile in census.candidates(tolerance) if profile not in self._listed)
-        return next((profile for profile in others if census.is_equilibrium(profile, tolerance)), None)
+        steps, stored = census.size(examiner.accounts.game), examiner.stored
+        if steps > limits.QUICK_STEPS and not (stored and stored.scan):
+            for profile in islice(self._suspects(), _SUSPECTS_TRIED):
+                if is_equilibrium(examiner, profile):
+                    return profile
+        prefers_proof = steps > limits.QUICK_STEPS or examiner.method == "certificate"
+        if stored.scan if stored else prefers_proof:
+            try:
+                return completeness.unlisted_equilibrium(examiner, self._listed)
+            except UndecidedError:
+                # Enumeration knows each best response, so it can settle profiles nearer to the tolerance.
+                if steps > limits.CENSUS_STEPS:
+                    raise
+        everything, tolerance = census.Census(examiner.accounts), examiner.tolerance
+        others = (profile for profile in everything.candidates(tolerance) if profile not in self._listed)
+        return next((profile for profile in others if everything.is_equilibrium(profile, tolerance)), None)
 
     def _suspects(self) -> Iterator[Profile]:
-        accounts = self._examiner.accounts
-        firms, suspects = accounts.game.firms, dict.fromkeys(self._hints)
+        firms, suspects = self._examiner.accounts.game.firms, dict.fromkeys(self._hints)
         for profile in self._hints:
             for one, other in combinations(range(len(firms)), 2):
                 if is_feasible(firms[one], profile[other]) and is_feasible(firms[other], profile[one]):
                     exchanged = list(profile)
                     exchanged[one], exchanged[other] = profile[other], profile[one]
                     suspects[tuple(exchanged)] = None
-        return (each for each in suspects if accounts.deadline.left != 0 and each not in self._listed)
+        return (each for each in suspects if each not in self._listed)
 
 
 def is_equilibrium(examiner: Examiner, profile: Profile) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 from locdsl.game.model import Game, MixedProfile, Profile
 from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import can_move
-from locdsl_verify.claims import equilibria, identity, survey
+from locdsl_verify.claims import equilibria, identity, leader, survey
 from locdsl_verify.claims.claim import Claim, OutcomeClaim, Plays
 from locdsl_verify.claims.feasibility import as_pure, feasible_profile
 from locdsl_verify.claims.listing import Listing
@@ -66,11 +66,12 @@ def verify_result(accounts: Accounts, claim: Claim, solver: Solver, request: Req
     report = Report(game.name, tolerance, tuple(checks), qualifications=tuple(tolerances.unusual))
 
     if draft and request.write_certificate:
-        if report.ok and claim.equilibria:
+        if report.ok and (claim.equilibria or not draft.is_empty):
             certificate.write(draft, game, request.write_certificate)
             notes.append(f"wrote the certificate {request.write_certificate}")
         else:
-            notes.append("no certificate was written, because no equilibrium was verified")
+            reason = "the answer needs none" if report.ok else "the answer was not verified"
+            notes.append(f"no certificate was written, because {reason}")
     return replace(report, notes=tuple(notes))
 
 
@@ -124,7 +125,7 @@ def _leader_outcome(
         yield checked(
             "stated figures", lambda: equilibria.stated_figures(examiner, profile, outcome, followers)
         )
-    yield Check("the leader's outcome", "undecided", "the verifier has no method for it")
+    yield from leader.checks(examiner, profile, is_optimal)
 
 
 def _other_claims(
