@@ -69,13 +69,26 @@ def cell_text(cell: object) -> str:
 
 
 def is_blank(cells: Sequence[object]) -> bool:
+    if cells and isinstance(cells[0], str) and cells[0][:1].isalnum():
+        return False
     return not any(map(cell_text, cells))
 
 
 def as_text(cells: Cells) -> list[str]:
-    return list(map(tidy if cells.dtype == TEXT else cell_text, cells.tolist()))
+    return _all_tidy(cells.tolist()) if cells.dtype == TEXT else list(map(cell_text, cells.tolist()))
 
 
 def written_text(cells: Cells) -> list[str]:
     """The cells that are text, with "" for those that were stored as numbers and so have no decimal mark."""
+    if cells.dtype == TEXT:
+        return _all_tidy(cells.tolist())
     return [tidy(cell) if isinstance(cell, str) else "" for cell in cells.tolist()]
+
+
+def _all_tidy(texts: list[str]) -> list[str]:
+    """Most columns need only their spaces stripped, which one look at the whole column shows."""
+    whole = "\n".join(texts)
+    is_plain = whole.isascii() or (
+        unicodedata.is_normalized("NFC", whole) and not any(chr(point) in whole for point in _INVISIBLE)
+    )
+    return list(map(str.strip if is_plain else tidy, texts))

@@ -14,7 +14,9 @@ class UnclearMarkError(Exception):
 def decimal_mark(sheet: Sheet, position: int, texts: list[str]) -> str:
     """The nearest evidence decides: the `texts` in use, then their whole column, then the other columns."""
     if sheet.decimal:
-        return sheet.decimal
+        return _declared_mark(sheet.decimal, written_text(sheet.cells[position]))
+    if (whole := "".join(texts)).isascii() and "." not in whole and "," not in whole:
+        return "."
     shown = numerals.marks_shown(texts)
     if len(shown) == 2:
         cause = f"the column has both decimal marks, in `{shown['.']}` and `{shown[',']}`"
@@ -40,6 +42,19 @@ def decimal_mark(sheet: Sheet, position: int, texts: list[str]) -> str:
         if mark != written or not any(text.isdigit() for text in column):
             return mark
     raise UnclearMarkError(doubtful, *_two_ways(texts[doubtful], written, sheet.inline))
+
+
+def _declared_mark(mark: str, column: list[str]) -> str:
+    """The declared mark, unless the column clearly has the other one, as pasted coordinates often do.
+
+    A single value such as 8.3 among values such as 12.500 is more likely a typing error.
+    """
+    other = numerals.OTHER_MARK[mark]
+    if numerals.marks_shown(column).keys() != {other}:
+        return mark
+    doubtful = sum(map(numerals.reads_two_ways, column))
+    clear = sum(other in text for text in column) - doubtful
+    return other if not doubtful or clear >= max(2, doubtful / 20) else mark
 
 
 def _looks_like_counts(column: list[str]) -> bool:

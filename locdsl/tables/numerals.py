@@ -39,7 +39,7 @@ def parse(text: str, mark: str) -> float:
 def parse_all(texts: list[str], mark: str) -> list[float]:
     if re.fullmatch(f"[-+0-9eE{mark}]*", "".join(texts)):
         with suppress(ValueError):
-            return [float(text.replace(mark, ".")) for text in texts]
+            return list(map(float, texts if mark == "." else (text.replace(",", ".") for text in texts)))
     return [parse(text, mark) for text in texts]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 
@@ -28,6 +28,8 @@ class SheetTable(Table):
 
     sheet: Sheet
     selected: NDArray[np.intp]
+    # A filter, a check and the demand often read the same column in turn.
+    _last_parsed: dict[int, tuple[NDArray[np.float64], str]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, sheet: Sheet) -> SheetTable:
@@ -111,9 +113,14 @@ class SheetTable(Table):
     ) -> NDArray[np.float64]:
         position = self._position(column)
         self._check_aligned()
-        cells = self._cells(position)
-        values, mark = (cells.astype(float), ".") if cells.dtype.kind in "biuf" else self._parsed(position)
+        if (parsed := self._last_parsed.get(position)) is None:
+            self._last_parsed.clear()
+            parsed = self._last_parsed[position] = self._parsed(position)
+        values, mark = parsed[0].copy(), parsed[1]
         wrong = np.flatnonzero(np.isnan(values) if allow_infinite else ~np.isfinite(values))
+        if not wrong.size:
+            return values
+        cells = self._cells(position)
         if blank is not None:
             empty = np.array([not text or text.lower() in missing for text in as_text(cells[wrong])], bool)
             values[wrong[empty]] = blank
@@ -125,6 +132,8 @@ class SheetTable(Table):
     def _parsed(self, position: int) -> tuple[NDArray[np.float64], str]:
         """The values, with NaN for what is not a number, and the decimal mark that they were read with."""
         cells = self._cells(position)
+        if cells.dtype.kind in "biuf":
+            return cells.astype(float), "."
         texts = written_text(cells)
         try:
             mark = decimal_mark(self.sheet, position, texts)

@@ -15,7 +15,7 @@ MAX_FILE_BYTES = 200_000_000
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 50_000
 
-SIDE_FILES = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".dbf": (".cpg",)}
+SIDE_FILES = {".shp": (".shx", ".dbf", ".prj", ".cpg")}
 """The extensions of the files that belong with a file of the same name."""
 
 

@@ -22,7 +22,8 @@ from locdsl.tables.combined import NO_MATCH, JoinedTable
 from locdsl.tables.table import Table
 from locdsl.wording import code, counted, listed
 
-_Key = tuple[str, ...]
+# Between the parts of a key. It is a control character, so the parts cannot run together.
+_SEPARATOR = "\x1f"
 
 _ONLY_MATCHES, _KEEP_UNMATCHED = "only matches", "keep unmatched"
 
@@ -79,9 +80,17 @@ def join(clause: syntax.Join, left: Rows, right: Rows, scope: Scope, allowed: Al
     return replace(left, table=table, summaries=(*left.summaries, summary))
 
 
-def _keys(expressions: Sequence[syntax.Expression], scope: Scope, count: int) -> list[_Key]:
+def _keys(expressions: Sequence[syntax.Expression], scope: Scope, count: int) -> list[str]:
+    """Each row's key as one text, or "" if any part of it is blank."""
     everywhere = np.ones(count, dtype=bool)
-    return list(zip(*(texts(one, scope, everywhere).tolist() for one in expressions), strict=True))
+    parts: list[list[str]] = [texts(one, scope, everywhere).tolist() for one in expressions]
+    if len(parts) == 1:
+        return parts[0]
+    return [_SEPARATOR.join(key) if all(key) else "" for key in zip(*parts, strict=True)]
+
+
+def _shown(key: str) -> str:
+    return key.replace(_SEPARATOR, "/")
 
 
 def _as_written(expression: syntax.Expression) -> str:
@@ -98,28 +107,28 @@ class _Matching:
     clause: syntax.Join
     left: Table
     right: Table
-    ours: list[_Key]
-    theirs: list[_Key]
+    ours: list[str]
+    theirs: list[str]
 
     def matches(self) -> Indices:
-        """For each left row, the right row with its key. A key with a blank part matches nothing."""
-        positions = {key: index for index, key in enumerate(self.theirs) if "" not in key}
+        """For each left row, the right row with its key. A blank key matches nothing."""
+        positions = {key: index for index, key in enumerate(self.theirs) if key}
         if len(positions) < len(self.theirs):
             counts = Counter(self.theirs)
-            if repeated := [key for key in dict.fromkeys(self.ours) if counts[key] > 1 and "" not in key]:
+            if repeated := [key for key in dict.fromkeys(self.ours) if counts[key] > 1 and key]:
                 raise self._several_matches(repeated)
         return np.array([positions.get(key, NO_MATCH) for key in self.ours], dtype=np.intp)
 
     def describe(self, unmatched: list[int]) -> str:
         keys = dict.fromkeys(self.ours[index] for index in unmatched)
-        shown = listed(code("/".join(key)) if any(key) else "a blank key" for key in keys)
+        shown = listed(code(_shown(key)) if key else "a blank key" for key in keys)
         have = "has" if len(unmatched) == 1 else "have"
         rows = f"{len(unmatched):,} of {counted(len(self.ours), 'row')}"
         return f"{rows} {have} no match in {self.right.name}: {shown}"
 
     def refuse_respellings(self, unmatched: list[int]) -> None:
         """Even where rows may go unmatched, lost zeros would drop whole regions unnoticed."""
-        found = respellings(("/".join(self.ours[index]) for index in unmatched), self._unused())
+        found = respellings((_shown(self.ours[index]) for index in unmatched), self._unused())
         if not found:
             return
         examples = listed((f"{code(one.other)} for {code(one.own)}" for one in found), limit=3)
@@ -128,7 +137,7 @@ class _Matching:
         raise input_error(cause, fix, self.clause.place)
 
     def no_match(self, unmatched: list[int]) -> InputError:
-        first, unused = "/".join(self.ours[unmatched[0]]), self._unused()
+        first, unused = _shown(self.ours[unmatched[0]]), self._unused()
         fix = f"correct the keys, or add `{_ONLY_MATCHES}` to the join to leave these rows out"
         if len(unmatched) == len(self.ours):
             fix = f"check the columns after `on`: that table has {listed(map(code, unused), limit=3)}"
@@ -142,7 +151,7 @@ class _Matching:
 
     def _unused(self) -> list[str]:
         used = set(self.ours)
-        return ["/".join(key) for key in dict.fromkeys(self.theirs) if key not in used and "" not in key]
+        return [_shown(key) for key in dict.fromkeys(self.theirs) if key not in used and key]
 
     def _padding(self, respelling: Respelling) -> str:
         if respelling.how == "leading zeros":
@@ -155,10 +164,10 @@ class _Matching:
                     return f"restore the zeros with `pad({short}, {max(len(own), len(other))})`"
         return "write the keys in the same way in both tables"
 
-    def _several_matches(self, repeated: list[_Key]) -> InputError:
-        def rows_of(key: _Key) -> str:
+    def _several_matches(self, repeated: list[str]) -> InputError:
+        def rows_of(key: str) -> str:
             numbers = self.right.rows[[other == key for other in self.theirs]]
-            return f"{code('/'.join(key))} ({row_word(self.right)}s {listed(map(str, numbers))})"
+            return f"{code(_shown(key))} ({row_word(self.right)}s {listed(map(str, numbers))})"
 
         shown = listed([*map(rows_of, repeated[:5]), *[""] * (len(repeated) - 5)])
         cause = (

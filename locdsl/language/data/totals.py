@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -29,20 +29,29 @@ def total_warnings(whole: Table, markets: Rows, quantities: Collection[str]) -> 
 
     Sums are looked for in the whole table too, because `top` keeps a total but drops some of its parts.
     """
+    tables = [(markets.table, np.arange(len(markets)))]
+    if not np.array_equal(kept := markets.table.ordinals - 1, np.arange(len(whole))):
+        tables.append((whole, kept))
     for name in sorted(quantities):
-        for table, kept in (markets.table, np.arange(len(markets))), (whole, markets.table.ordinals - 1):
+        for table, kept in tables:
             if header := table.find(name):
                 found = _sums(table, header)[kept]
                 # A model of the subtotals alone is fine.
                 if found.any() and not found.all():
                     verb = "equals" if found.sum() == 1 else "each equal"
                     return [_warning(markets, found, f"{verb} the sum of other rows in {code(header)}")]
-    named = np.array([bool(_TOTAL.search(label)) for label in markets.labels])
-    if markets.labels != markets.ids:
-        named |= [bool(_TOTAL.search(one)) for one in markets.ids]
+    named = _named_total(markets.labels) | _named_total(markets.ids)
     if 0 < 2 * named.sum() <= len(markets):
         return [_warning(markets, named, f"{'is' if named.sum() == 1 else 'are'} named like a total")]
     return []
+
+
+def _named_total(names: Sequence[str]) -> Mask:
+    # A cheap test first, since nearly every table has no such name.
+    whole = "\n".join(names).lower()
+    if not any(stem in whole for stem in ("tota", "samt", "zusammen", "sum")):
+        return np.zeros(len(names), dtype=bool)
+    return np.array([bool(_TOTAL.search(name)) for name in names])
 
 
 def _sums(table: Table, header: str) -> Mask:

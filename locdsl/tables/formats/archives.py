@@ -18,7 +18,7 @@ _WORKBOOK_PART = re.compile(r"xl/workbook\.\w+|xl/worksheets/.+|content\.xml")
 # In a download, the later kinds usually describe the earlier ones.
 _TABLE_KINDS = (
     (".shp", ".gpkg", ".fgb", ".geojson", ".csv", ".tsv", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods"),
-    (".txt", ".dat", ".tab", ".tsp", ".json", ".dbf"),
+    (".txt", ".dat", ".tab", ".tsp", ".json"),
 )
 _NO_TABLE = re.compile(r"__MACOSX/.*|(.*/)?(\.|~\$|read_?me|licen[cs]e)[^/]*", re.IGNORECASE)
 _DAMAGED = "the compressed file is damaged or incomplete", "download it again, or unpack it yourself"

@@ -23,8 +23,7 @@ _STYLES = "layer_styles"
 
 
 def is_layer(file: File) -> bool:
-    is_dbase = file.name.lower().endswith(".dbf") and b"\0" in file.content[:32]
-    return is_dbase or file.content.startswith((_SHAPEFILE, *_ONE_FILE))
+    return file.content.startswith((_SHAPEFILE, *_ONE_FILE))
 
 
 def read_layer(file: File, options: ReadOptions) -> Sheet:
@@ -71,16 +70,13 @@ def _zipped(file: File, options: ReadOptions) -> tuple[bytes, str | None]:
     if options.layer is not None:
         fix = "remove `layer`; to choose a shapefile in a zip archive, use `file`"
         raise input_error("a shapefile has only one layer", fix, Place(file.name))
-    own = ".shp" if file.content.startswith(_SHAPEFILE) else ".dbf"
-    parts = {PurePath(side.name).suffix.lower(): side.content for side in file.side_files} | {
-        own: file.content
-    }
-    if own == ".shp" and (lacking := [f"`{suffix}`" for suffix in (".shx", ".dbf") if suffix not in parts]):
+    parts = {PurePath(side.name).suffix.lower(): side.content for side in file.side_files}
+    if lacking := [f"`{suffix}`" for suffix in (".shx", ".dbf") if suffix not in parts]:
         cause = f"a shapefile consists of several files, and its {listed(lacking)} cannot be found"
         raise input_error(cause, "keep all its files in one folder, with the same name", Place(file.name))
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
-        for suffix, content in parts.items():
+        for suffix, content in (parts | {".shp": file.content}).items():
             archive.writestr(f"layer{suffix}", content)
     undeclared = ".cpg" not in parts and _is_utf8(parts[".dbf"])
     return stream.getvalue(), options.encoding or ("UTF-8" if undeclared else None)

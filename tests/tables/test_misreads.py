@@ -1,0 +1,163 @@
+"""Data that once gave a wrong game with no message. Each check must also be quiet on clean data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import locdsl
+from locdsl.tables.sums import sum_rows
+from tests.tables.reading import distances, load, refusal, table, warnings, write
+
+STATES = {
+    "North": [1250, 8310, 977],
+    "Capital": [6012],
+    "South": [4471, 2093],
+    "West": [731, 15204, 3318, 902],
+}
+
+
+def towns(rows):
+    return "town,x,w\n" + "".join(f"{name},{x},{value}\n" for x, (name, value) in enumerate(rows))
+
+
+def census(nation, below):
+    rows = []
+    for state, parts in STATES.items():
+        group = [(state, sum(parts)), *((f"{state} {i}", part) for i, part in enumerate(parts))]
+        rows += group
+    rows = [("Nation", sum(map(sum, STATES.values())))] * nation + rows
+    return rows[::-1] if below else rows
+
+
+@pytest.mark.parametrize(
+    ("rows", "name"),
+    [
+        ([("Ruritania", 218), ("a", 125), ("b", 83), ("c", 10)], "Ruritania"),
+        ([("a", 125), ("Ruritania", 218), ("b", 83), ("c", 10)], "Ruritania"),
+        ([("a", 12.5), ("b", 8.3), ("c", 1.0), ("All", 21.9)], "All"),
+        ([("a", 5), ("b", 3), ("c", 1), ("d", 2), ("Total (with islands)", 14)], "Total (with islands)"),
+        ([("a", 1), ("b", 2), ("North subtotal", 3), ("c", 1), ("d", 1)], "North subtotal"),
+    ],
+)
+def test_a_total_gets_a_warning(tmp_path, rows, name):
+    assert f"the market `{name}`" in warnings(load(tmp_path, a_csv=towns(rows)))
+    assert not load(tmp_path, 'markets from "a.csv" allow totals').notes
+    assert not load(tmp_path, f'markets from "a.csv" where town != "{name}"').notes
+
+
+@pytest.mark.parametrize("nation", [True, False])
+@pytest.mark.parametrize("below", [True, False])
+def test_subtotals_are_found_before_or_after_their_parts(nation, below):
+    names, values = zip(*census(nation, below), strict=True)
+    found = {name for name, is_sum in zip(names, sum_rows(np.array(values, float)), strict=True) if is_sum}
+    # Of a state with one county, either row may be called the subtotal.
+    assert found - {"Capital", "Capital 0"} == {"North", "South", "West", *["Nation"] * nation}
+
+
+def test_a_total_that_top_keeps_is_found_but_a_model_of_the_subtotals_is_fine(tmp_path):
+    assert "Nation" in warnings(load(tmp_path, 'markets from "a.csv" top 4 by w', a_csv=towns(census(1, 0))))
+    assert not load(tmp_path, 'markets from "a.csv" where town in [North, South, West]').notes
+
+
+def test_chance_sums_are_rarely_called_totals():
+    rng = np.random.default_rng(0)
+    columns = [
+        np.ceil(rng.lognormal(scale, 1.5, size))
+        for size in (5, 12, 100, 2000)
+        for scale in (0, 3, 8)
+        for _ in range(25)
+    ]
+    columns += [
+        np.array(values, float) for values in ([1, 2, 3], [100, 200, 300, 600], [7] * 50, [2, 1, 1] * 9)
+    ]
+    assert sum(sum_rows(column).any() for column in columns) <= 1
+
+
+def test_an_exact_total_and_footnotes_may_be_kept(tmp_path):
+    assert len(load(tmp_path, a_csv=towns([("a", 1), ("b", 2), ("Total", 3)])).market_ids) == 2
+    assert len(load(tmp_path, 'markets from "a.csv" allow totals').market_ids) == 3
+    assert len(table("id,x\na,1\nb,2\n\nNew Town,\n", allowed=frozenset({"footnotes"}))) == 3
+
+
+@pytest.mark.parametrize("corner", ["", "Unnamed: 0", "X"])
+@pytest.mark.parametrize("ids", ["3 1 2", "Ash Elm Oak"])
+def test_row_numbers_as_the_key(tmp_path, corner, ids):
+    text = f"{corner},place,pos,w\n" + "".join(f"{i},{one},{i}.5,9\n" for i, one in enumerate(ids.split()))
+    distance = "\ndistance euclidean(pos)"
+    assert "add `key place`" in warnings(load(tmp_path, distance, a_csv=text))
+    for clause in "key place", "key row", "allow row_numbers":
+        assert not load(tmp_path, f'markets from "a.csv" {clause}{distance}').notes
+
+
+def test_row_numbers_are_fine_if_nothing_else_is_an_id(tmp_path):
+    assert not load(tmp_path, a_csv=",x,w,rent\n0,1,5,7\n1,2,6,8\n").notes
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#¡VALOR!", "Err:502"])
+def test_an_error_value_is_not_text(tmp_path, error):
+    statement, text = 'markets from "a.csv" where zone == "N"', f"id,x,w,zone\na,1,1,N\nb,2,1,{error}\n"
+    assert "row 3, column `zone`" in refusal(load, tmp_path, statement, a_csv=text)
+    assert load(tmp_path, statement + " allow error_values").market_ids == ("a",)
+    assert load(tmp_path, f'markets from "a.csv" where zone != "{error}"').market_ids == ("a",)
+
+
+def test_allow_also_applies_to_a_table_from_python(tmp_path):
+    path = write(tmp_path, 'markets from "a.csv" allow error_values', a_csv="id,x,w\n#N/A,1,1\n")
+    for given in tmp_path / "a.csv", pd.DataFrame({"id": ["#N/A"], "x": [1], "w": [1]}):
+        assert locdsl.load(path, tables={"markets": given}).market_ids == ("#N/A",)
+
+
+@pytest.mark.parametrize("cells", ["12.500 8.300 950", "2.975 10.313 856", "1.200 35"])
+def test_points_beside_small_whole_numbers_may_separate_thousands(cells):
+    text = "id,lat,w\n" + "".join(f"t,40.41,{cell}\n" for cell in cells.split())
+    assert "add `decimal" in refusal(table(text).numbers, "w")
+    assert table(text, decimal=",").numbers("w").tolist() == [
+        float(one.replace(".", "")) for one in cells.split()
+    ]
+
+
+@pytest.mark.parametrize(
+    "cells", ["40.416 41 39.862", "1.250 2 0", "12.500 8.3 950", "1.125 1500", "1.500 2.250"]
+)
+def test_ordinary_decimals_are_not_questioned(cells):
+    text = "id,w\n" + "".join(f"t,{cell}\n" for cell in cells.split())
+    assert table(text).numbers("w").tolist() == list(map(float, cells.split()))
+
+
+def test_the_decimal_clause_for_counts_leaves_plain_coordinates_readable(tmp_path):
+    text = "id,x,w\na,40.41,12.500\nb,-3.7,950\n"
+    game = load(tmp_path, 'markets from "a.csv" decimal ","', a_csv=text)
+    assert (game.demand.alpha.tolist(), game.arrays["market_point"].tolist()) == (
+        [12500, 950],
+        [[40.41], [-3.7]],
+    )
+
+
+@pytest.mark.parametrize(
+    ("metric", "points", "warned"),
+    [
+        ("haversine", "48.1,11.2 48.3,11.9 47.9,12.1", True),
+        ("haversine", "5.6,-0.2 6.7,-1.6 5.1,-1.2", True),
+        ("euclidean", "430000,5790000 433000,5794000 470000,5700000", True),
+        ("haversine", "0,90 90,0 0,-90", False),
+        ("euclidean", "100,0 0,100 100,100", False),
+        ("euclidean", "10,10 11,10 10,11", False),
+    ],
+)
+def test_a_point_at_the_origin_far_from_all_others(tmp_path, metric, points, warned):
+    text = "id,p,q,w\nlost,0,0,1\n" + "".join(f"t{i},{point},1\n" for i, point in enumerate(points.split()))
+    assert ("0, 0" in warnings(load(tmp_path, f"distance {metric}(p, q)", a_csv=text))) == warned
+    assert not load(tmp_path, f"distance {metric}(p, q) allow zero_coordinates").notes
+
+
+def test_mislabelled_coordinates(tmp_path):
+    statement = "distance haversine(lon, lat)"
+    message = refusal(load, tmp_path, statement, a_csv="id,lat,lon,w\na,-3,60,1\nb,-2.99,60,2\n")
+    assert "at 60° N, 3° W" in message
+    # At 60° N, a degree of longitude is half as long as at the equator.
+    expected = pytest.approx(6371 * np.radians(0.01) / 2)
+    assert distances(load(tmp_path, statement + " allow swapped"))[0][1] == expected
+    assert (
+        distances(load(tmp_path, statement, a_csv="id,lat,lon,w\na,-103,60,1\nb,-102.99,60,2\n"))[0][1]
+        == expected
+    )

@@ -1,0 +1,131 @@
+"""The same sheet as .xlsx, .xls and .ods, and the layouts of statistics offices."""
+
+import io
+import zipfile
+
+import pytest
+import xlwt
+from openpyxl.utils.cell import range_boundaries
+
+from tests.tables.reading import refusal, table, workbook, zipped
+
+NAMESPACES = " ".join(
+    f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+)
+
+
+def xlsx(rows, merged=()):
+    return workbook(merged=merged, Data=rows)
+
+
+def xls(rows, merged=(), style=xlwt.Style.default_style):
+    book, stream = xlwt.Workbook(), io.BytesIO()
+    page = book.add_sheet("Data", cell_overwrite_ok=True)
+    for left, top, right, bottom in map(range_boundaries, merged):
+        page.merge(top - 1, bottom - 1, left - 1, right - 1)
+    for index, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if cell == "#N/A":
+                page.row(index).set_cell_error(column, 0x2A)
+            elif cell is not None:
+                page.write(index, column, cell, style)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def ods_of(xml):
+    body = f'<office:document-content {NAMESPACES}><table:table table:name="Data">{xml}</table:table>'
+    return zipped({"mimetype": "", "content.xml": body + "</office:document-content>"})
+
+
+def ods(rows, merged=()):
+    spans = {
+        (top, left): f'table:number-rows-spanned="{bottom - top + 1}" '
+        f'table:number-columns-spanned="{right - left + 1}" '
+        for left, top, right, bottom in map(range_boundaries, merged)
+    }
+    xml = ""
+    for number, row in enumerate(rows, 1):
+        xml += "<table:table-row>"
+        for column, cell in enumerate(row, 1):
+            kind = f'office:value-type="float" office:value="{cell}"' if isinstance(cell, int | float) else ""
+            text = "" if cell is None else f"<text:p>{cell}</text:p>"
+            xml += f"<table:table-cell {spans.get((number, column), '')}{kind}>{text}</table:table-cell>"
+        xml += '<table:table-cell table:number-columns-repeated="16000"/></table:table-row>'
+    return ods_of(xml + '<table:table-row table:number-rows-repeated="1048000"/>')
+
+
+@pytest.mark.parametrize("book", [xlsx, xls, ods])
+class TestEachFormat:
+    def test_values_and_error_cells(self, book):
+        read = table(
+            book([["Census"], [], ["id", "x", "zone"], [7, 1.234, "N"], ["Jaén", 2, "#N/A"]]), sheet="data"
+        )
+        assert (read.text("id"), read.numbers("x").tolist()) == (["7", "Jaén"], [1.234, 2])
+        assert "row 5, column `zone`" in refusal(read.text, "zone")
+
+    def test_a_merged_name_holds_for_each_row_but_a_merged_number_may_not(self, book):
+        rows = [["region", "town", "w"], ["N", "a", 10], [None, "b", None], [None, "c", 5], [None, "d", 6]]
+        content = book(rows, ["A2:A4", "C2:C3"])
+        assert table(content).text("region", allow_blank=True) == ["N", "N", "N", ""]
+        assert "merged with row 2" in refusal(table(content).numbers, "w")
+        assert table(content, allowed=frozenset({"merged_numbers"})).numbers("w").tolist() == [10, 10, 5, 6]
+
+    @pytest.mark.parametrize("first_column", [["A2:A3"], []], ids=["merged", "blank below"])
+    def test_a_header_of_two_rows_under_a_title(self, book, first_column):
+        rows = [
+            ["Population by sex"],
+            ["town", "Men", None, "Women", None],
+            [None, 2020, 2021, 2020, "now"],
+            ["Ash", 1, 2, 3, 4],
+            ["Elm", 5, 6, 7, 8],
+        ]
+        read = table(book(rows, ["A1:E1", "B2:C2", "D2:E2", *first_column]))
+        assert read.columns == ("town", "Men 2020", "2021", "Women 2020", "now")
+        assert read.numbers("Women 2020").tolist() == [3, 7]
+
+    def test_a_merged_title_is_no_part_of_the_header(self, book):
+        read = table(book([["Distances"], [None, "a", "b"], ["a", 0, 1], ["b", 1, 0]], ["A1:C1"]))
+        assert read.columns == ("", "a", "b")
+
+
+def test_ids_keep_the_zeros_that_a_format_shows():
+    assert table(xls([["id"], [1001]], style=xlwt.easyxf(num_format_str="00000"))).text(0) == ["01001"]
+    cell = '<table:table-cell office:value-type="float" office:value="1001">'
+    cell += "<text:p>01001</text:p></table:table-cell>"
+    rows = f'<table:table-row table:number-rows-repeated="2">{cell}</table:table-row>'
+    assert table(ods_of(rows), columns=("id",)).text("id") == ["01001", "01001"]
+
+
+def test_repeats_in_an_ods_file_count_towards_the_limit():
+    cell = '<table:table-cell table:number-columns-repeated="1000"><text:p>1</text:p></table:table-cell>'
+    rows = f'<table:table-row table:number-rows-repeated="1000000">{cell}</table:table-row>'
+    assert "30,000,000 cells" in refusal(table, ods_of(rows))
+
+
+def with_results(results, stale=True):
+    """A column of formulas with the given stored results."""
+    source = zipfile.ZipFile(io.BytesIO(xlsx([["id", "w"], *(["t", "=1*2"] for _ in results)])))
+    parts = {name: source.read(name).decode() for name in source.namelist()}
+    before, *cells = (
+        parts["xl/worksheets/sheet1.xml"]
+        .replace("<v />", "<v></v>")
+        .replace("<v/>", "<v></v>")
+        .split("<v></v>")
+    )
+    parts["xl/worksheets/sheet1.xml"] = before + "".join(
+        f"<v>{r}</v>{c}" for r, c in zip(results, cells, strict=True)
+    )
+    if not stale:
+        parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace('fullCalcOnLoad="1"', "")
+    return zipped(parts)
+
+
+def test_formulas_that_were_never_calculated():
+    for results in [0, 0], ["", ""]:
+        read = table(with_results(results))
+        assert "no spreadsheet program has calculated" in refusal(read.numbers, "w", blank=0.0)
+        assert "row 2, column `w`" in refusal(read.text, "w", allow_blank=True)
+    assert table(with_results([0, 0]), allowed=frozenset({"uncalculated"})).numbers("w").tolist() == [0, 0]
+    assert table(with_results([0, 0], stale=False)).numbers("w").tolist() == [0, 0]
+    assert table(with_results([0, 2])).numbers("w").tolist() == [0, 2]
