@@ -1,10 +1,10 @@
 """The colours of every page and figure.
 
 No meaning rests on red against green, and every colour is dark enough for a white background. The
-categories are Okabe and Ito's colours without their yellow, and then two of Paul Tol's.
+categories are Okabe and Ito's colours, without their yellow and with a lighter pink, and two of Paul Tol's.
 """
 
-CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#882255")
+CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#E58FB0", "#56B4E9", "#D55E00", "#332288", "#882255")
 SEQUENTIAL = ("#8FD3BC", "#45A8B3", "#2C76AA", "#3B4290", "#2D1152")
 """From low to high. It darkens all the way, so it also prints in grey."""
 DIVERGING = ("#14508F", "#5BA0CD", "#D3D6DA", "#EE8559", "#A3121F")

@@ -1,6 +1,7 @@
 """Bad input gets a message and an exit code, before any solving, and nothing is lost."""
 
 import errno
+import os
 
 import pytest
 
@@ -101,3 +102,16 @@ def test_a_full_disk_costs_neither_the_old_file_nor_the_answer(tmp_path, monkeyp
     assert (outcome.code, outcome.json["status"]) == (2, "pure")
     assert "No space left" in outcome.stderr
     assert (old.read_text(), other.exists()) == ("kept", True)
+
+
+@pytest.mark.parametrize(
+    ("code", "fix"), [(errno.EACCES, "close the file"), (errno.ENOSPC, "free some disk space")]
+)
+def test_the_fix_for_a_failed_write_suits_its_cause(code, fix, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("pathlib.Path.replace", refuse)
+    outcome = run("solve", model_file(tmp_path, RING), "--out", tmp_path / "open-in-excel.csv")
+    assert outcome.code == 2
+    assert f"fix: {fix}" in outcome.stderr

@@ -1,8 +1,10 @@
 """Small games whose answers are published or can be worked out by hand."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
+import locdsl
 from tests.cli.runner import run
 
 ROOT = Path(__file__).parents[2]
@@ -62,6 +64,23 @@ firm Owner { existing [Home] facilities at most 1 production 1 opening 3 }
 firm Rival { facilities 1 production 2 sites where x > 8 }
 """
 
+# With demand 12 - p and costs 2 and 3, the Cournot price is 17/3, and the firms sell 11/3 and 8/3.
+# Under price competition, Big sells 9 at the price 3.
+FIXED = """
+param rule = "price"
+markets {
+  id, name, lat, lon
+  m1, Port, 40, -4
+} label name
+distance haversine(lat, lon)
+demand linear(alpha = 12, beta = 1)
+competition rule
+firm Big { facilities 0 existing [m1] production 2 capacity 4 }
+firm Small { facilities 0 existing [m1] production 3 }
+scenario merger { merge Big, Small }
+"""
+COURNOT = FIXED.replace('"price"', '"quantity"')
+
 NO_COORDINATES = """
 markets {
   town, people
@@ -90,6 +109,17 @@ distance haversine(lat, lon)
 demand inelastic(alpha = people, max_price = 1000)
 firm Sole { facilities 3 }
 """
+
+
+def unfinished(game):
+    """The result of RING_AT_2_3 as if time had run out, with regrets of at most 0.001 and 0."""
+    result = locdsl.solve(game, starts=0)
+    (outcome,) = result.equilibria
+    bounds = {"A": 0.001, "B": 0.0}
+    firms = {
+        name: replace(firm, regret=None, regret_bound=bounds[name]) for name, firm in outcome.firms.items()
+    }
+    return replace(result, status="undecided", equilibria=(), best_found=replace(outcome, firms=firms))
 
 
 def model_file(folder, text, names=AWKWARD_NAMES):

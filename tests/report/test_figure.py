@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from locdsl.game.model import Edge
 from locdsl.report.maps.network_layout import place_nodes
 from tests.cli.runner import run
-from tests.report.games import AWKWARD, AWKWARD_NAMES, EXPANSION, LINE, RING, model_file, written
+from tests.report.games import AWKWARD, AWKWARD_NAMES, COURNOT, EXPANSION, LINE, RING, model_file, written
 
 
 def texts(svg):
@@ -29,8 +29,25 @@ def test_names_stay_text_in_an_svg(tmp_path):
 
 def test_the_legend_explains_what_is_drawn(tmp_path):
     shown = texts(written(tmp_path, EXPANSION, "map.svg"))
-    assert {"Supplied by Owner", "Supplied by Rival", "Facility", "Existing facility"} <= set(shown)
+    assert {"Supplier", "Owner", "Rival", "Facility", "Existing facility"} <= set(shown)
     assert "Facility, sized by probability" in texts(written(tmp_path, LINE, "map.svg"))
+
+
+def test_a_shared_market_is_a_pie_of_its_sellers_quantities(tmp_path):
+    with Image.open(written(tmp_path, COURNOT, "map.png")) as image:
+        pixels = np.asarray(image.convert("RGB"))[: image.height * 3 // 4]
+    big, small = ((pixels == colour).all(axis=2) for colour in ((0, 114, 178), (230, 159, 0)))
+    # The market is the lowest mark, and the arrowheads stand above it.
+    rows = np.flatnonzero((big | small).any(axis=1))
+    radius = round(52 * 0.55 / 72 * 300 / 2)
+    pie = slice(rows[-1] - 2 * radius, rows[-1])
+    assert big[pie].sum() / small[pie].sum() == pytest.approx(11 / 8, rel=0.05)
+
+
+def test_the_title_names_the_model_and_the_scenario(tmp_path):
+    assert "Market study (game, scenario merger)" in texts(
+        written(tmp_path, COURNOT, "map.svg", "--scenario", "merger")
+    )
 
 
 @pytest.mark.parametrize("suffix", [".svg", ".pdf"])

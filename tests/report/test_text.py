@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from locdsl.report.blocks import Table
 from locdsl.report.csv_rows import write_rows
 from locdsl.report.terminal import render
-from locdsl.report.text import numbers, percent, printable
+from locdsl.report.text import numbers, percent, percent_at_most, printable
 
 
 @pytest.mark.parametrize(
@@ -40,6 +40,11 @@ def test_a_chance_is_never_rounded_to_certainty():
         ">99.9%",
         "100.0%",
     ]
+
+
+def test_a_bound_is_never_rounded_down():
+    bounds = [percent_at_most(share) for share in (0, 0.0003, 0.00030001, 0.0204, 0.999, 1.01e-12)]
+    assert bounds == ["0%", "0.03%", "0.031%", "2.1%", "100%", "1.1e-10%"]
 
 
 def test_control_characters_are_spelled_out():

@@ -1,5 +1,6 @@
 """The legend under a figure, and the styles that it shares with the map."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
-from locdsl.report.maps.marks import Marks, legend_facilities, legend_groups, legend_quantity
+from locdsl.report.maps.marks import Marks, least_pie, legend_facilities, legend_groups, legend_quantity
 from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene
 from locdsl.report.palette import GREY, INK, LAND, text_colour
 from locdsl.report.text import number, one_line
@@ -21,7 +22,7 @@ from locdsl.report.text import number, one_line
 POINTS_PER_PIXEL = 0.55
 UNUSED: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 3.5, "color": GREY}
 
-_CHARACTERS_ACROSS, _LONGEST_NAME = 125, 36
+_CHARACTERS_ACROSS, _LONGEST_LINE = 125, 40
 _BAR_INCHES = (2.8, 0.1)
 
 
@@ -47,7 +48,9 @@ def add_legend(axes: Axes, scene: Scene, drawn: Marks) -> None:
     if isinstance(colouring, Scale):
         depth += _colour_bar(axes, colouring, depth)
     groups: list[tuple[Any, str]] = [(group, group.name) for group in legend_groups(scene, colouring)]
-    title = colouring.title if isinstance(colouring, Categories) and len(colouring.groups) > 1 else ""
+    title = ""
+    if isinstance(colouring, Categories) and colouring.groups[1:]:
+        title = colouring.title + (" (a small circle shows only the largest)" if least_pie(colouring) else "")
     marks: list[tuple[Any, str]] = [
         (Line2D([], [], markersize=7, **pin_style(each)), each.kind) for each in legend_facilities(scene)
     ]
@@ -79,8 +82,10 @@ class _Swatch(HandlerBase):
 
 def _rows(axes: Axes, entries: Sequence[tuple[Any, str]], title: str, depth: float) -> float:
     """Add a legend `depth` inches below the map, and return its height in inches."""
-    names = [one_line(name) for _, name in entries]
-    names = [name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…" for name in names]
+    names = [
+        textwrap.fill(one_line(name), _LONGEST_LINE, max_lines=3, placeholder="…") for _, name in entries
+    ]
+    longest = max(len(line) for name in names for line in name.split("\n"))
     fits_one_row = sum(len(name) + 6 for name in names) <= _CHARACTERS_ACROSS
     legend = Legend(
         axes,
@@ -92,7 +97,7 @@ def _rows(axes: Axes, entries: Sequence[tuple[Any, str]], title: str, depth: flo
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=axes.transAxes + ScaledTranslation(0, -depth, axes.figure.dpi_scale_trans),
-        ncols=len(names) if fits_one_row else _CHARACTERS_ACROSS // (max(map(len, names)) + 5),
+        ncols=len(names) if fits_one_row else _CHARACTERS_ACROSS // (longest + 5),
         fontsize=7.5,
         frameon=False,
         borderaxespad=0,

@@ -120,7 +120,8 @@ def market_table(names: Names, markets: Markets, limit: int | None = None) -> Ta
     for title, column in market_figures(markets).items():
         columns[title] = Figures(numbers([column[market] for market in order]))
     if markets.quantities is not None:
-        columns["Sellers"] = [sellers(markets, market) or MISSING for market in order]
+        most = 2 if limit and len(markets.quantities) > _MOST_SELLERS_LISTED else _MOST_SELLERS_LISTED
+        columns["Sellers"] = [sellers(markets, market, most) or MISSING for market in order]
     elif any(markets.runner_up):
         columns["Runner-up"] = [markets.runner_up[market] or MISSING for market in order]
     return table(columns)
@@ -134,14 +135,14 @@ def market_figures(markets: Markets) -> dict[str, Sequence[float | None]]:
     return figures | {"Least cost": markets.cost}
 
 
-def sellers(markets: Markets, market: int) -> str:
+def sellers(markets: Markets, market: int, most: int = _MOST_SELLERS_LISTED) -> str:
     """A market's split under quantity competition, as in `A 60.0% and B 40.0%`."""
     sales = [
         (amounts[market], name) for name, amounts in (markets.quantities or {}).items() if amounts[market]
     ]
     sales.sort(key=lambda sale: -sale[0])
     shares = (f"{name} {percent(amount / markets.quantity[market])}" for amount, name in sales)
-    return listed(shares, limit=_MOST_SELLERS_LISTED)
+    return listed(shares, limit=most)
 
 
 def _is_over(plant: Plant) -> bool:

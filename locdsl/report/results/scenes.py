@@ -12,7 +12,7 @@ from locdsl.game.result import Markets, Outcome, site_probabilities
 from locdsl.report.maps.base import base_map
 from locdsl.report.maps.colours import firm_styles
 from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene
-from locdsl.report.palette import LAND, NEUTRAL
+from locdsl.report.palette import FAINT_OUTLINE, LAND, NEUTRAL
 from locdsl.report.provenance import game_title
 from locdsl.report.results.contents import ResultReport, profile_of
 from locdsl.report.results.outcome_tables import is_mixed, market_figures, plants, sellers, utilisation
@@ -67,11 +67,11 @@ class Scenes:
             for (firm, site), uses in site_uses(outcomes).most_common()
         ]
         caption = "The percentages count equilibria. They are not probabilities."
-        return self._bare(title, [*self._existing({}), *facilities], caption)
+        return self._bare(title, [*self._existing({}), *facilities], caption, FAINT_OUTLINE)
 
-    def _bare(self, title: str, facilities: list[Facility], caption: str) -> Scene:
+    def _bare(self, title: str, facilities: list[Facility], caption: str, colour: str = NEUTRAL) -> Scene:
         count = len(self.game.market_ids)
-        alike = Categories("Market", [Group("Market", NEUTRAL)], np.zeros(count, np.intp))
+        alike = Categories("Market", [Group("Market", colour)], np.zeros(count, np.intp))
         return Scene(self.base, title, np.zeros(count), [alike], facilities, caption=caption)
 
     def _suppliers(self, markets: Markets, chances: Floats | None) -> Categories:

@@ -78,7 +78,7 @@ class SceneMap {
     const annotations = [...lengths, ...fittedLabels(plot, scene, zoom)];
     await Plotly.react(plot, [...data.layers, ...traces], { ...plot.layout, annotations });
     paintPies(plot, this.id);
-    this.figure.querySelector(".size circle")?.setAttribute("r", (scene.sizeKey.diameter * zoom) / 2);
+    if (scene.sizeKey) this.figure.querySelector(".size circle")?.setAttribute("r", (scene.sizeKey.diameter * zoom) / 2);
   }
 
   fillControls() {
