@@ -1,24 +1,32 @@
-"""Branch and bound on the Lagrangian bound."""
+"""Depth-first branch and bound on the Lagrangian bound, which the package's docstring defines.
+
+At each node, subgradient iterations lower the bound. It then closes the node, or fixes sites by their reduced
+profits, or stalls, and the search splits on the site that the relaxation is least sure of. See Fisher, "The
+Lagrangian relaxation method for solving integer programming problems", Management Science 27 (1981).
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from locdsl.game.model import Floats, Indices
 from locdsl.game.payoff import Earnings
+from locdsl.game.proof import Multipliers
 from locdsl.response.clock import Clock
-from locdsl.response.node import NO_SITES, Bound, Node
+from locdsl.response.node import FIRST_STEP_SIZE, NO_SITES, Bound, Node
 from locdsl.response.task import Response
 
 # These steer the speed alone. They were tuned on the published cases, the p-median graphs and random planes.
-_FIRST_STEP_SIZE = 1.5
 _SMALL_STEP_SIZE = 0.1
 _MOST_STALLS = 4
 _STALLED = 0.85
 _ENOUGH_FIXED = 0.1
-_CALL_OVERHEAD = 4_000
+
+Reason = Floats | Multipliers | None
+"""Why a leaf is closed: multipliers in its node's terms or in the game's, or None if it is infeasible."""
 
 
 class Goal:
@@ -29,6 +37,9 @@ class Goal:
     def consider(self, node: Node, places: Indices) -> None:
         """The bound favours these free sites: a chance to raise the target."""
 
+    def offer(self, response: Response) -> None:
+        """A choice that may pass the target."""
+
     def rules_out(self, node: Node) -> bool:
         return False
 
@@ -36,41 +47,52 @@ class Goal:
 class Trail:
     """Hears of each step, in preorder. This one forgets them."""
 
-    def fix(self, node: Node, closing: Indices, multipliers: Floats | None) -> None:
+    def fix(self, node: Node, closing: Indices, reason: Reason) -> None:
         """Each of these sites is a split whose open side is a leaf."""
 
     def split(self, site: int) -> None:
         pass
 
-    def leaf(self, node: Node, multipliers: Floats | None) -> Callable[[], None]:
-        """What to call on reaching a leaf that `multipliers` close, or with None an infeasible one."""
+    def leaf(self, node: Node, reason: Reason) -> Callable[[], None]:
+        """What to call when the walk reaches this leaf."""
         return lambda: None
+
+    def extend(self, subtree: Self) -> None:
+        """Take over the steps of a subtree, which had a trail of its own."""
 
 
 class Tree:
     def __init__(self, root: Node, goal: Goal, clock: Clock, trail: Trail | None = None) -> None:
-        self._goal, self._clock, self._trail = goal, clock, trail or Trail()
-        self._pending: list[Callable[[], Node | None]] = [lambda: root]
-        self._work = 0
-        self.core: tuple[Node, Bound] | None = None
-        """The node of the first branch. It holds every choice that passes the target."""
+        self._goal, self._clock, self.trail = goal, clock, trail or Trail()
+        self._origin, self._ceiling = goal.target, math.inf
+        self._pending: list[tuple[Callable[[], Node | None], float]] = [(lambda: root, math.inf)]
+        """Each step comes with a bound on the choices under it, measured from the first target."""
+        self.work = 0.0
+        """In seconds of a typical processor. It is counted, not timed, so that runs repeat exactly."""
 
     @property
     def is_finished(self) -> bool:
         return not self._pending
 
-    def leaves(self, patience: Callable[[Node], float] = lambda core: math.inf) -> Iterator[Response]:
-        """The choices that no bound could drop. It stops early once its work passes `patience(core)`."""
-        while self._pending and not (self.core and self._work > patience(self.core[0])):
+    @property
+    def excess(self) -> float:
+        """No choice that is still undecided earns more than this above the target."""
+        ceiling = max([self._ceiling, *(ceiling for _, ceiling in self._pending)])
+        return max(0.0, ceiling - self._goal.target.gain_over(self._origin))
+
+    def leaves(self, work: float = math.inf) -> Iterator[Response]:
+        """The choices that no bound could drop. It pauses once `self.work` reaches `work`."""
+        while self._pending and self.work < work:
             self._clock.check()
-            node = self._pending.pop()()
+            step, self._ceiling = self._pending.pop()
+            node = step()
             if node is None:
                 continue
             if not node.is_feasible():
-                self._trail.leaf(node, None)()
+                self.trail.leaf(node, None)()
             elif not len(node.free):
                 yield node.settled
-                self._trail.leaf(node, np.zeros(1))()
+                self.trail.leaf(node, np.zeros(1))()
             elif len(too_costly := node.unaffordable()):
                 self._fix(node, NO_SITES, too_costly, None)
             elif not self._goal.rules_out(node):
@@ -78,42 +100,50 @@ class Tree:
 
     def _narrow(self, node: Node) -> None:
         """Lower the bound until it closes the node, fixes enough sites to shrink it, or stalls."""
-        multipliers, step_size, excess, stalls = node.multipliers, _FIRST_STEP_SIZE, math.inf, 0
+        multipliers, step_size, excess, stalls = node.multipliers, FIRST_STEP_SIZE, math.inf, 0
         while (bound := self._tighten(node, multipliers, step_size)).excess > 0:
             _, certain, hopeless = node.favourites(bound)
             if len(certain) or len(hopeless) > _ENOUGH_FIXED * len(node.free):
-                return self._fix(node, certain, hopeless, bound.multipliers)
+                return self._fix(node, certain, hopeless, bound)
             if bound.excess > _STALLED * excess or not len(node.markets):
                 stalls += 1
                 if bound.step_size < _SMALL_STEP_SIZE or stalls == _MOST_STALLS or not len(node.markets):
                     return self._branch(node, bound, hopeless)
             multipliers, step_size, excess = bound.multipliers, bound.step_size, bound.excess
-        return self._trail.leaf(node, bound.multipliers)()
+        return self.trail.leaf(node, bound.reason)()
 
     def _tighten(self, node: Node, multipliers: Floats, step_size: float) -> Bound:
         self._clock.check()
-        self._work += node.size + _CALL_OVERHEAD
         target = self._goal.target
         bound = node.bound(target, multipliers, step_size)
         if bound.excess > 0:
             self._goal.consider(node, node.favourites(bound)[0])
+        return self._noted(bound, target)
+
+    def _noted(self, bound: Bound, target: Earnings) -> Bound:
+        """Count a bound that was taken against `target`, and measure it from the present target."""
+        self.work += bound.work
+        self._ceiling = min(self._ceiling, bound.excess + target.gain_over(self._origin))
         if self._goal.target is target:
             return bound
         return bound._replace(excess=bound.excess - self._goal.target.gain_over(target))
 
-    def _fix(self, node: Node, opening: Indices, closing: Indices, multipliers: Floats | None) -> None:
-        self._trail.fix(node, closing, multipliers)
+    def _fix(self, node: Node, opening: Indices, closing: Indices, bound: Bound | None) -> None:
+        reason = bound and bound.reason
+        self.trail.fix(node, closing, reason)
         for site in node.free[opening].tolist():
-            self._trail.split(site)
-            self._pending.append(self._trail.leaf(node, multipliers))
-        self._pending.append(partial(node.child, opening, closing, multipliers))
+            self.trail.split(site)
+            self._pending.append((self.trail.leaf(node, reason), -math.inf))
+        self._push(partial(node.child, opening, closing, bound and bound.multipliers))
 
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
-        self.core = self.core or (node, bound)
         fractionality = np.minimum(bound.usage, 1 - bound.usage)
         fractionality[hopeless] = -np.inf
         place = int(fractionality.argmax())
-        self._trail.fix(node, hopeless, bound.multipliers)
-        self._trail.split(int(node.free[place]))
-        self._pending.append(partial(node.child, NO_SITES, np.append(hopeless, place), bound.multipliers))
-        self._pending.append(partial(node.child, [place], hopeless, bound.multipliers))
+        self.trail.fix(node, hopeless, bound.reason)
+        self.trail.split(int(node.free[place]))
+        self._push(partial(node.child, NO_SITES, np.append(hopeless, place), bound.multipliers))
+        self._push(partial(node.child, [place], hopeless, bound.multipliers))
+
+    def _push(self, step: Callable[[], Node]) -> None:
+        self._pending.append((step, self._ceiling))

@@ -22,8 +22,8 @@ class Clock:
     def __init__(self, seconds: float | None = None) -> None:
         self._started = time.perf_counter()
         self._limit = math.inf if seconds is None else seconds
-        self._steps_left = math.inf
         self.steps = 0
+        self._last_step = math.inf
 
     @property
     def elapsed(self) -> float:
@@ -39,15 +39,14 @@ class Clock:
     def check(self, steps: int = 1) -> None:
         """Count steps, each very roughly a millisecond of work, and raise if either limit is passed."""
         self.steps += steps
-        self._steps_left -= steps
-        if self._steps_left < 0:
+        if self.steps > self._last_step:
             raise OutOfStepsError
         self.remaining()
 
     @contextmanager
     def allowing(self, steps: float) -> Iterator[None]:
-        self._steps_left = steps
+        self._last_step = self.steps + steps
         try:
             yield
         finally:
-            self._steps_left = math.inf
+            self._last_step = math.inf

@@ -1,5 +1,6 @@
 """Exact best responses: local search for a good choice, the bound to prove it, a MILP as a last resort."""
 
+import math
 import sys
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -8,19 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from locdsl.game.choices import dearest_opening, is_affordable
-from locdsl.game.model import Indices, Sites
+from locdsl.game.model import Indices, Profile, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Tree
-from locdsl.response.node import Node
+from locdsl.response.clock import SolverError
+from locdsl.response.node import Bound, Node
+from locdsl.response.portfolio import Portfolio
 from locdsl.response.ranking import Ranking
 from locdsl.response.task import Incumbent, Response, RulesOut, Task
 
 _ROUNDING = 1e-14
-
-
-def milp_work(core: Node) -> float:
-    """About what HiGHS would take on a node, in a tree's units of work. Branching gets that much first."""
-    return 1e8 + 3e4 * core.size
 
 
 class Lagrangian:
@@ -45,7 +43,7 @@ class Lagrangian:
         root = root.warm_started(response.sites)
         if not len(root.free):
             return Incumbent(response, max(0.0, root.settled.earnings.gain_over(response.earnings)))
-        return Incumbent(response, max(0.0, root.bound(response.earnings, root.multipliers, 1.5).excess))
+        return Incumbent(response, max(0.0, root.bound(response.earnings, root.multipliers).excess))
 
     def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
         root, response = self._local_search(task, task.present)
@@ -57,28 +55,33 @@ class Lagrangian:
 
     def _best_on_lists(self, task: Task, sites: Sites) -> Sites:
         root, response = self._local_search(task, sites)
-        task.report(Incumbent(task.playing(response.sites)))
         best = _Best(task, response, is_whole_numbered(root))
-        tree = Tree(root.warm_started(response.sites), best, task.clock)
-        # From here only the tree holds the longest lists, and frees them as soon as it can.
+        root = root.warm_started(response.sites)
+        search = Portfolio(root, best, task.clock, None, best.try_milp, best.report)
+        # From here only the search holds the longest lists, and frees them as soon as it can.
         del root
-        for leaf in tree.leaves(milp_work):
-            best.offer(leaf)
-        if tree.core and not tree.is_finished:
-            _finish_by_milp(task, tree.core[0], best)
+        search.run()
         return best.response.sites
 
     def _local_search(self, task: Task, sites: Sites) -> tuple[Node, Response]:
         """Local search from `sites`, on lists that are long enough for the choice it ends at."""
         while True:
-            root, is_done = self._root(task), False
+            root = self._root(task)
+            response, is_done = root.improved(root.places(sites))
+            if not is_done:
+                # A start that is far off makes every move slow, and needs one for each facility.
+                other, _ = root.improved(root.spread())
+                if other.earnings.gain_over(response.earnings) > 0 and is_affordable(task.firm, other.sites):
+                    response = other
             while not is_done:
+                task.report(Incumbent(task.playing(response.sites)))
                 task.clock.check()
-                response, is_done = root.improved(root.places(sites))
-                sites = response.sites
+                response, is_done = root.improved(root.places(response.sites))
+            sites = response.sites
             if not len(short := self._ranking.short_markets(task, sites)):
                 return root, response
             del root
+            task.report(Incumbent(task.playing(sites)))
             self._ranking.deepen(short, task.clock)
 
     def _root(self, task: Task) -> Node:
@@ -130,6 +133,30 @@ class _Best(_Improving):
         operating = max(self._task.staying.earnings.operating, best.profit)
         return max(self._task.gap * operating, self._least_margin)
 
+    def report(self, excess: float) -> None:
+        # The lists can overrate a choice, so it is valued afresh.
+        response = self._task.playing(self.response.sites)
+        self._task.report(Incumbent(response, max(0.0, self.target.gain_over(response.earnings) + excess)))
+
+    def try_milp(self, core: Node, bound: Bound, work: float) -> bool:
+        """Hand the sites and entries that the bound leaves to HiGHS. Returns whether it finished."""
+        from locdsl.response.highs import NodeLimitError
+        from locdsl.response.milp import Offer, choose_sites
+
+        firm = replace(core.firm, allowed=np.union1d(core.free, np.array(core.opened, dtype=np.intp)))
+        offer = Offer(firm, *core.useful_entries(bound), forced=tuple(sorted(core.opened)))
+        nodes = 1 + int(work / (3e-4 + 2e-5 * len(offer.gain)))
+
+        def keep(profile: Profile, gap: float = 0.0) -> None:
+            self.offer(core.valued(profile[0]))
+            self.report(math.inf)
+
+        try:
+            keep(choose_sites([offer], self._task.clock, self.margin, [self.response.sites], nodes, keep))
+        except (NodeLimitError, SolverError):
+            return False
+        return True
+
 
 class _NearBest(_Improving):
     """Every choice that comes within the tolerance of the best."""
@@ -154,19 +181,3 @@ class _NearBest(_Improving):
         )
         # A bound that equals the target drops its node, and here ties must stay.
         return -1.01 * self._tolerance * most_operating - sys.float_info.min
-
-
-def _finish_by_milp(task: Task, core: Node, best: _Best) -> None:
-    """Fix what the best choice so far allows, and hand the sites and entries that remain to HiGHS."""
-    from locdsl.response.milp import Offer, choose_sites
-
-    tree = Tree(core, best, task.clock)
-    for leaf in tree.leaves(patience=lambda core: 0):
-        best.offer(leaf)
-    if tree.core is None:
-        return
-    node, bound = tree.core
-    firm = replace(task.firm, allowed=np.union1d(node.free, np.array(node.opened, dtype=np.intp)))
-    offer = Offer(firm, *node.useful_entries(bound), forced=tuple(sorted(node.opened)))
-    (sites,) = choose_sites([offer], task.clock, best.margin, start=[best.response.sites])
-    best.offer(node.valued(sites))

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import highspy
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from locdsl.game.choices import first_affordable, is_affordable
-from locdsl.game.model import Firm, Floats, Indices, Mask, Sites
+from locdsl.game.model import Firm, Floats, Indices, Mask, Profile, Sites
 from locdsl.response import highs
 from locdsl.response.clock import Clock, SolverError
-from locdsl.response.task import Response, Task
+from locdsl.response.task import Incumbent, Response, Task
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,11 @@ def plain_offer(task: Task) -> Offer:
 
 
 def best_response(task: Task) -> Response:
-    (sites,) = choose_sites([plain_offer(task)], task.clock, task.gap * task.staying.earnings.operating)
+    def report(profile: Profile, gap: float) -> None:
+        task.report(Incumbent(task.playing(profile[0]), gap))
+
+    gap = task.gap * task.staying.earnings.operating
+    (sites,) = choose_sites([plain_offer(task)], task.clock, gap, on_stop=report)
     return task.playing(sites)
 
 
@@ -67,33 +72,52 @@ def plain_model(task: Task) -> linopy.Model:
 
 
 def choose_sites(
-    offers: Sequence[Offer], clock: Clock, gap: float, start: Sequence[Sites] = ()
-) -> tuple[Sites, ...]:
-    """Each firm's sites, within `gap` of the most for the markets' best gains less opening costs."""
+    offers: Sequence[Offer],
+    clock: Clock,
+    gap: float,
+    start: Sequence[Sites] = (),
+    nodes: int = highspy.kHighsIInf,
+    on_stop: Callable[[Profile, float], None] = lambda profile, gap: None,
+) -> Profile:
+    """Each firm's sites, within `gap` of the most for the markets' best gains less opening costs.
+
+    Before a limit raises its error, `on_stop` gets the best feasible sites found, and the gap that remains.
+    """
     offers = [_presolved(offer) for offer in offers]
     largest = max(max(offer.gain.max(initial=0), np.abs(offer.charges).max(initial=0)) for offer in offers)
     if largest == 0:
         return tuple(_cheapest(offer) for offer in offers)
+    unit = largest / highs.OBJECTIVE_SCALE
+
+    def chosen(values: Floats) -> Profile:
+        masks = (values[is_open.labels.values] > 0.5 for is_open in opens)
+        return tuple(tuple(o.firm.allowed[mask].tolist()) for o, mask in zip(offers, masks, strict=True))
+
+    def over_budget(profile: Profile) -> list[int]:
+        """HiGHS lets a budget be passed by a millionth."""
+        return [i for i, offer in enumerate(offers) if not is_affordable(offer.firm, profile[i])]
+
+    def stopped(values: Floats, remaining: float) -> None:
+        if not over_budget(profile := chosen(values)):
+            on_stop(profile, remaining * unit)
+
     with highs.strict_arithmetic():
         model = linopy.Model()
-        opens = add_choice(model, offers, unit=largest / highs.OBJECTIVE_SCALE)
+        opens = add_choice(model, offers, unit)
         hint = {
             int(label): float(site in sites)
             for offer, is_open, sites in zip(offers, opens, start, strict=False)
             for site, label in zip(offer.firm.allowed, is_open.labels.values, strict=True)
         }
         while True:
-            values = highs.optimise(model, clock, gap=gap / largest * highs.OBJECTIVE_SCALE, start=hint)
+            values = highs.optimise(model, clock, gap=gap / unit, start=hint, nodes=nodes, on_stop=stopped)
             if values is None:
                 raise SolverError("HiGHS found no feasible choice of sites")
-            chosen = [values[is_open.labels.values] > 0.5 for is_open in opens]
-            profile = tuple(tuple(o.firm.allowed[c].tolist()) for o, c in zip(offers, chosen, strict=True))
-            # HiGHS lets a budget be passed by a millionth.
-            over_budget = [i for i, offer in enumerate(offers) if not is_affordable(offer.firm, profile[i])]
-            if not over_budget:
+            if not (firms := over_budget(profile := chosen(values))):
                 return profile
-            for firm in over_budget:
-                model.add_constraints(differs_from(opens[firm], chosen[firm]) >= 1)
+            for firm in firms:
+                is_chosen = np.isin(offers[firm].firm.allowed, profile[firm])
+                model.add_constraints(differs_from(opens[firm], is_chosen) >= 1)
 
 
 def add_choice(model: linopy.Model, offers: Sequence[Offer], unit: float = 1.0) -> list[linopy.Variable]:

@@ -24,6 +24,7 @@ _ROUNDING = 1e-13
 # A kernel cannot be interrupted, so local search returns after about this many entries.
 _ENTRIES_A_CALL = 100_000_000
 
+FIRST_STEP_SIZE = 1.5
 NO_SITES = np.zeros(0, dtype=np.intp)
 
 
@@ -35,6 +36,13 @@ class Bound(NamedTuple):
     reduced_profit: Floats
     usage: Floats
     step_size: float
+    work: float
+    with_cuts: Multipliers | None = None
+    """What proves the bound, where `multipliers` alone do not."""
+
+    @property
+    def reason(self) -> Floats | Multipliers:
+        return self.with_cuts or self.multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,50 +133,53 @@ class Node:
         multipliers = second + (best - second) * (0.5 if self.count > 1 else 0)
         return replace(self, multipliers=np.append(multipliers, 0.0))
 
+    def spread(self) -> Indices:
+        """As many free sites as may open, evenly taken from those that are some market's best."""
+        tops = self.lists.site[self.lists.start[:-1]].astype(np.intp)
+        tops = tops[np.sort(np.unique(tops, return_index=True)[1])]
+        if len(tops) < self.count:
+            tops = np.append(tops, np.setdiff1d(np.arange(len(self.free)), tops))[: self.count]
+        return tops[np.arange(self.count) * len(tops) // self.count]
+
     def valued(self, sites: Sites) -> Response:
         """A choice that lies under this node, with its earnings."""
         places = self.places(tuple(site for site in sites if site not in self.opened))
         return self._response(places, float(self._two_best(places)[0].sum()))
 
-    def places(self, sites: Sites) -> Indices:
+    def places(self, sites: Sites | Indices) -> Indices:
         return self.free.searchsorted(np.array(sites, dtype=np.intp))
 
     def improved(self, places: Indices) -> tuple[Response, bool]:
         """The choice after some moves of local search, and whether no step is left."""
         is_open = self._mask(places)
-        terms = self._terms._replace(budget=self._budget - self._budget_rounding)
+        terms = self.terms._replace(budget=self._budget - self._budget_rounding)
         scratch = Scratch.of_size(len(self.markets), len(self.free))
         is_done = improve(self.lists, terms, is_open, scratch, max(1, _ENTRIES_A_CALL // self.size))
         return self._response(np.flatnonzero(is_open), float(scratch.best.sum())), is_done
 
-    def bound(self, target: Earnings, multipliers: Floats, step_size: float) -> Bound:
+    def bound(self, target: Earnings, multipliers: Floats, step_size: float = FIRST_STEP_SIZE) -> Bound:
         """The bound after some subgradient iterations from `multipliers`."""
-        to_beat = target.gain_over(self._baseline) - self._rounding_error
-        descent = tighten_bound(self.lists, self._terms, multipliers, to_beat, step_size)
+        to_beat = -self.excess(0.0, target, 0.0)
+        descent, work = tighten_bound(self.lists, self.terms, multipliers, to_beat, step_size)
         multipliers, (value, step_size, _) = descent.best_multipliers, descent.state.tolist()
-        rounding_error = _ROUNDING * multipliers[-1] * self._budget if multipliers[-1] else 0.0
-        return Bound(
-            value - to_beat + rounding_error,
-            multipliers,
-            descent.best_reduced_profit,
-            descent.usage,
-            step_size,
-        )
+        excess = value - to_beat + self._budget_error(multipliers[-1])
+        return Bound(excess, multipliers, descent.best_reduced_profit, descent.usage, step_size, work)
+
+    def excess(self, value: float, target: Earnings, budget_multiplier: float) -> float:
+        """How far a bound on the gains less the charges lies above `target`, with room for rounding."""
+        to_beat = target.gain_over(self._baseline) - self._rounding_error
+        return value - to_beat + self._budget_error(budget_multiplier)
 
     def favourites(self, bound: Bound) -> tuple[Indices, Indices, Indices]:
         """The sites that the bound picks, those of them that must open, and those that must stay closed."""
         order = (-bound.reduced_profit).argsort(kind="stable")
-        reduced_profit = bound.reduced_profit[order]
-        picked = self.count
-        last, runner_up = (
-            reduced_profit[picked - 1],
-            reduced_profit[picked] if picked < len(reduced_profit) else -math.inf,
-        )
+        profit, picked = bound.reduced_profit[order], self.count
+        last, runner_up = profit[picked - 1], profit[picked] if picked < len(profit) else -math.inf
         if self.firm.at_most:
-            picked = min(picked, int((reduced_profit > 0).sum()))
+            picked = min(picked, int((profit > 0).sum()))
             last, runner_up = max(last, 0.0), max(runner_up, 0.0)
-        certain = order[:picked][reduced_profit[:picked] - runner_up >= bound.excess]
-        hopeless = order[picked:][last - reduced_profit[picked:] >= bound.excess]
+        certain = order[:picked][profit[:picked] - runner_up >= bound.excess]
+        hopeless = order[picked:][last - profit[picked:] >= bound.excess]
         return order[:picked], certain, hopeless
 
     def useful_entries(self, bound: Bound) -> tuple[Indices, Indices, Floats]:
@@ -191,6 +202,9 @@ class Node:
     def _response(self, places: Indices, gain: float) -> Response:
         sites = tuple(sorted(self.opened + tuple(self.free[places].tolist())))
         return Response(sites, Earnings(self._secured_total + gain, opening_costs(self.firm, sites)))
+
+    def _budget_error(self, multiplier: float) -> float:
+        return _ROUNDING * multiplier * self._budget if multiplier else 0.0
 
     def _two_best(self, places: Indices) -> tuple[Floats, Floats]:
         best, second = np.empty((2, len(self.markets)))
@@ -233,7 +247,7 @@ class Node:
         return float(np.partition(self._spend, self.count - 1)[self.count - 1])
 
     @cached_property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         return Terms(self._spend - self._usual_cost, self._spend, self._budget, self.count, self.firm.at_most)
 
     @cached_property
@@ -244,4 +258,4 @@ class Node:
     @cached_property
     def _rounding_error(self) -> float:
         """The rounding error that sites far cheaper than the usual bring into the bound."""
-        return -_ROUNDING * float(np.minimum(self._terms.charge, 0).sum()) if self._usual_cost else 0.0
+        return -_ROUNDING * float(np.minimum(self.terms.charge, 0).sum()) if self._usual_cost else 0.0

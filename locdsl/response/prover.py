@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Self
+
+import numpy as np
 
 from locdsl.game.choices import is_affordable
-from locdsl.game.model import Floats, Game, Indices, MixedProfile, Sites
+from locdsl.game.model import Game, Indices, MixedProfile, Sites
 from locdsl.game.payoff import Earnings, Payoffs
 from locdsl.game.proof import Leaf, Multipliers, Proof, Split
-from locdsl.response.branching import Goal, Trail, Tree
+from locdsl.response.branching import Goal, Reason, Trail
 from locdsl.response.clock import Clock, OutOfTimeError
 from locdsl.response.lagrangian import is_whole_numbered
 from locdsl.response.node import Node
+from locdsl.response.portfolio import Portfolio
 from locdsl.response.ranking import Ranking
-from locdsl.response.task import Task
+from locdsl.response.task import Response, Task
 
 # The rest of the tolerance is room for the checker's outward rounding.
 _AIM = 0.9
@@ -31,11 +35,10 @@ def prove(
         ranking = Ranking(game, firm, clock)
         while True:
             root = Node.root(task.firm, *ranking.lists(task))
-            rounds_down = is_pure and ranking.is_whole and is_whole_numbered(root)
+            rounds_down = is_pure and is_whole_numbered(root) and (ranking.is_whole or _is_all_whole(task))
             claim, recorder = _Claim(task, present, tolerance, rounds_down), Recorder()
             try:
-                for leaf in Tree(root.warm_started(likeliest), claim, clock, recorder).leaves():
-                    claim.test(leaf.sites, leaf.earnings)
+                Portfolio(root.warm_started(likeliest), claim, clock, recorder).run()
             except _BeatenError as beaten:
                 short = ranking.short_markets(task, beaten.sites)
                 if not len(short) or task.playing(beaten.sites).earnings.beats(present, tolerance):
@@ -45,6 +48,11 @@ def prove(
                 return Proof(tuple(recorder.multipliers), tuple(recorder.tree))
     except OutOfTimeError:
         return None
+
+
+def _is_all_whole(task: Task) -> bool:
+    """The checker rounds bounds down only if the profits that the lists leave out are whole numbers too."""
+    return all((profit == np.floor(profit)).all() for _, profit in task.profit_blocks())
 
 
 class _BeatenError(Exception):
@@ -66,29 +74,39 @@ class _Claim(Goal):
     def consider(self, node: Node, places: Indices) -> None:
         self._chances += 1
         if self._chances.bit_count() == 1:
-            self.test(*node.improved(places)[0])
+            self.offer(node.improved(places)[0])
 
-    def test(self, sites: Sites, earnings: Earnings) -> None:
+    def offer(self, response: Response) -> None:
+        sites, earnings = response
         if earnings.beats(self._present, self._tolerance) and is_affordable(self._task.firm, sites):
             raise _BeatenError(sites)
 
 
 class Recorder(Trail):
+    """Writes a search down as a proof."""
+
     def __init__(self) -> None:
         self.tree: list[Split | Leaf] = []
         self.multipliers: list[Multipliers] = []
-        self._latest: Floats | None = None
+        self._latest: Reason = None
 
-    def fix(self, node: Node, closing: Indices, multipliers: Floats | None) -> None:
+    def fix(self, node: Node, closing: Indices, reason: Reason) -> None:
         for site in node.free[closing].tolist():
             self.split(site)
-            self.leaf(node, multipliers)()
+            self.leaf(node, reason)()
 
     def split(self, site: int) -> None:
         self.tree.append(Split(site))
 
-    def leaf(self, node: Node, multipliers: Floats | None) -> Callable[[], None]:
-        if multipliers is not None and multipliers is not self._latest:
-            self._latest = multipliers
-            self.multipliers.append(node.certified(multipliers))
-        return partial(self.tree.append, Leaf(None if multipliers is None else len(self.multipliers) - 1))
+    def leaf(self, node: Node, reason: Reason) -> Callable[[], None]:
+        if reason is not None and reason is not self._latest:
+            self._latest = reason
+            self.multipliers.append(reason if isinstance(reason, Multipliers) else node.certified(reason))
+        return partial(self.tree.append, Leaf(None if reason is None else len(self.multipliers) - 1))
+
+    def extend(self, subtree: Self) -> None:
+        first, self._latest = len(self.multipliers), None
+        self.multipliers += subtree.multipliers
+        for step in subtree.tree:
+            is_numbered = isinstance(step, Leaf) and step.multipliers is not None
+            self.tree.append(Leaf(first + (step[0] or 0)) if is_numbered else step)

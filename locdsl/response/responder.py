@@ -126,6 +126,8 @@ class Responder:
         return Regret(present, best, is_content)
 
     def _report(self, firm: int, profile: MixedProfile, incumbent: Incumbent) -> None:
+        if self.unfinished and self.unfinished[:2] == (firm, profile):
+            incumbent = incumbent.merged(self.unfinished.incumbent)
         self.unfinished = Unfinished(firm, profile, incumbent)
         self.on_progress(self.unfinished)
 

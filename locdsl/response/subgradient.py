@@ -14,8 +14,11 @@ _THREADED_ENTRIES = 400_000
 
 def tighten_bound(
     lists: Lists, terms: Terms, multipliers: Floats, target: float, step_size: float
-) -> Descent:
-    """Step from `multipliers` until the bound reaches `target`, or the iterations are used up."""
+) -> tuple[Descent, float]:
+    """Step from `multipliers` until the bound reaches `target`, or the iterations are used up.
+
+    Also returns the work, as `Tree` counts it.
+    """
     sites = len(terms.charge)
     columns = _columns_near(lists, multipliers, sites)
     # Markets' gains span many orders of magnitude, so each has a step size of its own.
@@ -34,7 +37,7 @@ def tighten_bound(
     )
     run = descend if len(columns.gain) < _THREADED_ENTRIES else _descend_in_halves
     run(columns, terms, descent, target, _ITERATIONS)
-    return descent
+    return descent, 4e-4 + 45e-9 * len(columns.gain) + 350e-9 * (len(multipliers) + sites)
 
 
 def _columns_near(lists: Lists, multipliers: Floats, sites: int) -> Columns:

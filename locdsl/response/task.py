@@ -22,6 +22,12 @@ class Incumbent(NamedTuple):
     response: Response
     gap: float = math.inf
 
+    def merged(self, other: "Incumbent") -> "Incumbent":
+        """The better of two responses to one task, with the lower of the two bounds."""
+        lead = self.response.earnings.gain_over(other.response.earnings)
+        best, rest = (self, other) if lead >= 0 else (other, self)
+        return Incumbent(best.response, min(best.gap, max(0.0, rest.gap - abs(lead))))
+
     @property
     def relative_gap(self) -> float:
         """The gap as a share of operating profit."""

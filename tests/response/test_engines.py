@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from locdsl.game.model import as_mixed
 from locdsl.game.proof import Proof
-from locdsl.response import lagrangian, node, ranking, subgradient
+from locdsl.response import node, portfolio, ranking, subgradient
 from locdsl.response.clock import Clock
 from locdsl.response.prover import prove
 from locdsl.response.responder import Responder
@@ -60,7 +60,8 @@ def test_branching_alone_is_exact(seed):
 
 @pytest.mark.usefixtures("blind")
 def test_the_milp_on_what_remains_is_exact(monkeypatch):
-    monkeypatch.setattr(lagrangian, "milp_work", lambda core: 0)
+    monkeypatch.setattr(portfolio, "milp_work", lambda core: 0)
+    monkeypatch.setattr(portfolio, "_TURN", 1e-9)
     calls, useful_entries = count(), node.Node.useful_entries
     monkeypatch.setattr(node.Node, "useful_entries", lambda *given: (next(calls), useful_entries(*given))[1])
     for seed in range(150):

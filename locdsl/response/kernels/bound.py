@@ -90,18 +90,27 @@ def add_up(columns: Columns, multipliers: Floats, surplus: Floats, first: int, l
 
 
 @kernel
+def _sift_down(heap: Indices, key: Floats, slot: int) -> None:
+    site = heap[slot]
+    while 2 * slot + 1 < len(heap):
+        child = 2 * slot + 1
+        child += child + 1 < len(heap) and key[heap[child + 1]] < key[heap[child]]
+        if key[heap[child]] >= key[site]:
+            break
+        heap[slot], slot = heap[child], child
+    heap[slot] = site
+
+
+@kernel
 def _choose(reduced_profit: Floats, chosen: Indices, is_chosen: Mask) -> None:
-    """Update `chosen` to the sites of greatest reduced profit. It seldom changes much between steps."""
-    least = -1
+    """Update `chosen` to the sites of greatest reduced profit, as a heap with the least of them on top."""
+    for slot in range(len(chosen) // 2 - 1, -1, -1):
+        _sift_down(chosen, reduced_profit, slot)
     for j in range(len(reduced_profit)):
-        if least < 0:
-            least = 0
-            for slot in range(len(chosen)):
-                if reduced_profit[chosen[slot]] < reduced_profit[chosen[least]]:
-                    least = slot
-        if reduced_profit[j] > reduced_profit[chosen[least]] and not is_chosen[j]:
-            is_chosen[chosen[least]], is_chosen[j] = False, True
-            chosen[least], least = j, -1
+        if reduced_profit[j] > reduced_profit[chosen[0]] and not is_chosen[j]:
+            is_chosen[chosen[0]], is_chosen[j] = False, True
+            chosen[0] = j
+            _sift_down(chosen, reduced_profit, 0)
 
 
 @summing_kernel

@@ -1,0 +1,202 @@
+"""The linear relaxation of a best response, in Benders form, whose duals are Lagrange multipliers.
+
+There is a variable y[j] for each site, and one for each market's gain t[k]. For any level l,
+
+    t[k]  <=  l + sum over j of max(g[k, j] - l, 0) y[j],
+
+and the tightest row has the level at which the y on the market's list sum to 1. Rows are added as they
+are violated. The mean level of a market's rows, weighted by their duals, is its multiplier. See Fischetti,
+Ljubić and Sinnl, Management Science 63 (2017), and Duran-Mateluna, Ales and Elloumi, EJOR 308 (2023).
+
+The cuts of `cuts.py` speak of the shares x[k, j], so a market gets those variables once a cut needs them.
+
+HiGHS only proposes multipliers. The bound is worked out from them, so no tolerance of HiGHS can spoil it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from locdsl.game.model import Floats, Indices
+from locdsl.game.payoff import Earnings
+from locdsl.game.proof import Cut
+from locdsl.response.clock import Clock
+from locdsl.response.kernels.fractions import add_surplus, fill
+from locdsl.response.linear import runs
+from locdsl.response.linear.cuts import ZERO, OddSet, even_entries, violated_odd_sets
+from locdsl.response.linear.program import Program
+from locdsl.response.node import Bound, Node
+
+# A typical market's gain above its multiplier, in the program's units. HiGHS's tolerances are near 1e-7.
+_TYPICAL = 256.0
+_VIOLATION = 1e-6
+_MANY_ROWS = 0.3
+
+
+class Relaxation:
+    """Made for one node, and used for all nodes under it."""
+
+    def __init__(self, root: Node, multipliers: Floats) -> None:
+        self._root, self._sites = root, len(root.free)
+        self._start, self._site = root.lists.start.astype(np.intp), root.lists.site
+        self._market = np.repeat(np.arange(len(root.markets)), np.diff(self._start))
+        top = root.lists.gain[self._start[:-1]]
+        self._unit = max(np.mean(top - multipliers[:-1]), 1e-6 * top.max()) / _TYPICAL
+        self._gain, self._top = root.lists.gain / self._unit, top / self._unit
+        self._share_column = np.full(len(self._site), -1)
+        self._cuts: list[tuple[Indices, Indices]] = []
+        """The markets and the entries of each."""
+        self._program = self._first_program()
+        above = np.bincount(self._market, root.lists.gain > multipliers[self._market], len(top))
+        self._last = self._start[:-1] + above.astype(np.intp)
+        self._add_levels(np.arange(len(top)), self._last)
+        self._is_fresh, self._violated = True, np.zeros(0, np.intp)
+        self._fraction = np.zeros(self._sites)
+
+    def iterate(self, node: Node, clock: Clock) -> tuple[bool, float]:
+        """Work on the relaxation of `node`. Returns whether it is solved, and the work."""
+        self._add_levels(self._violated, self._last[self._violated])
+        lower = np.isin(self._root.free, node.opened).astype(float)
+        self._program.set_bounds(lower, lower + np.isin(self._root.free, node.free))
+        is_solved, work = self._program.iterate(clock, afresh=self._is_fresh)
+        self._fraction = self._program.values[: self._sites].clip(0, 1)
+        value = np.empty(len(self._top))
+        fill(self._root.lists, self._fraction, self._last, value)
+        claimed = self._top + self._program.values[self._sites :][: len(value)]
+        is_violated = claimed > value / self._unit + _VIOLATION + 1e-12 * self._top
+        self._violated = np.flatnonzero(is_violated & is_solved)
+        self._is_fresh &= len(self._violated) > _MANY_ROWS * len(value)
+        return is_solved and not len(self._violated), work
+
+    def bound(self, node: Node, target: Earnings) -> Bound:
+        """The Lagrangian bound of `node` under the latest duals, whether or not they are optimal."""
+        root, terms, rows, duals = self._root, self._root.terms, self._program.rows, self._program.duals
+        shortfall = np.bincount(rows["market"] + 1, duals * rows["limit"], len(self._top) + 1)[1:]
+        multipliers = np.append(np.maximum(self._top + shortfall, 0), 0.0) * self._unit
+        value = multipliers.sum()
+        if self._has_budget:
+            value += duals[1] * self._unit
+            multipliers[-1] = duals[1] * self._unit / terms.budget
+        reduced_profit = -terms.charge - multipliers[-1] * terms.spend
+        add_surplus(root.lists, multipliers, reduced_profit)
+        active = np.flatnonzero((rows["cut"] >= 0) & (duals > 0))
+        cuts = [(float(duals[row] * self._unit), *self._cuts[rows["cut"][row]]) for row in active]
+        value += self._add_cuts(cuts, multipliers, reduced_profit)
+
+        places = root.places(node.free)
+        best = np.sort(reduced_profit[places])[len(places) - node.count :]
+        value += reduced_profit[np.isin(root.free, node.opened)].sum()
+        value += (np.maximum(best, 0) if terms.at_most else best).sum()
+        reason = root.certified(multipliers)._replace(cuts=tuple(self._certified(*cut) for cut in cuts))
+        excess = root.excess(value, target, multipliers[-1])
+        return Bound(
+            excess, node.multipliers, reduced_profit[places], self._fraction[places], 0.0, 0.0, reason
+        )
+
+    def cut(self) -> bool:
+        """Add cuts that the latest solution violates. Returns whether there were any."""
+        entries = np.flatnonzero((self._fraction > ZERO)[self._site])
+        market, site = self._market[entries], self._site[entries]
+        odd_sets = violated_odd_sets(entries, market, site, self._shares(entries), self._fraction)
+        if not odd_sets:
+            return False
+        self._program.drop_idle_rows()
+        self._add_shares(np.unique(np.concatenate([odd_set.markets for odd_set in odd_sets])))
+        lifted = [self._lifted(odd_set) for odd_set in odd_sets]
+        row = np.repeat(np.arange(len(lifted)), [len(entries) for entries in lifted])
+        entries = np.concatenate(lifted)
+        pairs, count = np.unique(row * self._sites + self._site[entries], return_counts=True)
+        self._program.add_rows(
+            np.array([len(odd_set.markets) // 2 for odd_set in odd_sets], float),
+            (row, self._share_column[entries], 1.0),
+            (pairs // self._sites, pairs % self._sites, -count / 2),
+            cut=len(self._cuts) + np.arange(len(lifted)),
+        )
+        self._cuts += zip((odd_set.markets for odd_set in odd_sets), lifted, strict=True)
+        return True
+
+    @property
+    def _has_budget(self) -> bool:
+        return 0 < self._root.terms.budget < np.inf
+
+    def _first_program(self) -> Program:
+        """A market's variable is its gain less its top gain. Row 0 counts the sites, and row 1 their cost."""
+        terms, markets, columns = self._root.terms, len(self._top), np.arange(self._sites)
+        dominant = 2 * self._top.sum()
+        program = Program(
+            np.append(-(terms.charge / self._unit).clip(-dominant, dominant), np.ones(markets)),
+            np.append(np.zeros(self._sites), np.full(markets, -np.inf)),
+            np.append(np.ones(self._sites), np.zeros(markets)),
+        )
+        program.add_rows(np.array([terms.openings], float), (0 * columns, columns, 1.0), stays=True)
+        if not terms.at_most:
+            program.make_equation(0)
+        if self._has_budget:
+            program.add_rows(np.ones(1), (0 * columns, columns, terms.spend / terms.budget), stays=True)
+        return program
+
+    def _add_levels(self, markets: Indices, end: Indices, *, on_shares: bool = False) -> None:
+        """A row for each market, at the level of the entry `end`, or at 0 if its list ends there."""
+        level = np.where(end < self._start[markets + 1], self._gain.take(end, mode="clip"), 0.0)
+        row, entries = runs(self._start[markets], end)
+        is_above = self._gain[entries] > level[row]
+        row, entries = row[is_above], entries[is_above]
+        columns = self._share_column[entries] if on_shares else self._site[entries].astype(np.intp)
+        self._program.add_rows(
+            level - self._top[markets],
+            (row, columns, level[row] - self._gain[entries]),
+            (np.arange(len(markets)), self._sites + markets, 1.0),
+            market=markets,
+            stays=on_shares,
+        )
+
+    def _add_shares(self, markets: Indices) -> None:
+        """Variables x <= y for the head of each market's list, which sum to 1 at most."""
+        markets = markets[self._share_column[self._start[markets]] < 0]
+        first = self._start[markets]
+        end = np.minimum(self._start[markets + 1], first + (self._last[markets] - first) * 3 // 2 + 5)
+        row, entries = runs(first, end)
+        columns = self._share_column[entries] = self._program.add_columns(len(entries))
+        each, sites = np.arange(len(entries)), self._site[entries].astype(np.intp)
+        self._program.add_rows(np.zeros(len(entries)), (each, columns, 1.0), (each, sites, -1.0), stays=True)
+        self._program.add_rows(np.ones(len(markets)), (row, columns, 1.0), market=markets, stays=True)
+        self._add_levels(markets, end, on_shares=True)
+
+    def _shares(self, entries: Indices) -> Floats:
+        """The x of all entries whose sites are partly open: as solved, or else filled in list order."""
+        market, fraction = self._market[entries], self._fraction[self._site[entries]]
+        before = fraction.cumsum() - fraction
+        filled = np.clip(1 - (before - before[market.searchsorted(market)]), 0, fraction)
+        column = self._share_column[entries]
+        solved = np.where(column >= 0, self._program.values[column], 0.0)
+        return np.where(self._share_column[self._start[market]] >= 0, solved, filled)
+
+    def _lifted(self, odd_set: OddSet) -> Indices:
+        """The cut's entries, and those of closed sites by which the next solution would evade it."""
+        markets = odd_set.markets
+        ends = np.minimum(self._last[markets] + 1, self._start[markets + 1])
+        _, near = runs(self._start[markets], ends)
+        entries = np.append(near[self._fraction[self._site[near]] <= ZERO], odd_set.entries)
+        entries = entries[self._share_column[entries] >= 0]
+        level = self._gain.take(self._last[self._market[entries]], mode="clip")
+        return even_entries(entries, self._site[entries], self._gain[entries] - level)
+
+    def _add_cuts(
+        self, cuts: Sequence[tuple[float, Indices, Indices]], multipliers: Floats, reduced_profit: Floats
+    ) -> float:
+        """Price the cuts into the reduced profits, and return what they add to the bound besides."""
+        if not cuts:
+            return 0.0
+        entries, position = np.unique(np.concatenate([entries for *_, entries in cuts]), return_inverse=True)
+        weight = np.bincount(position, np.repeat([cut[0] for cut in cuts], [len(cut[2]) for cut in cuts]))
+        surplus = np.maximum(self._root.lists.gain[entries] - multipliers[self._market[entries]], 0)
+        change = weight / 2 - np.minimum(surplus, weight)
+        reduced_profit += np.bincount(self._site[entries], change, self._sites)
+        return sum(weight * (len(markets) // 2) for weight, markets, _ in cuts)
+
+    def _certified(self, weight: float, markets: Indices, entries: Indices) -> Cut:
+        sets: dict[int, list[int]] = {market: [] for market in self._root.markets[markets].tolist()}
+        pairs = self._root.markets[self._market[entries]], self._root.free[self._site[entries]]
+        for market, site in zip(*(column.tolist() for column in pairs), strict=True):
+            sets[market].append(site)
+        return Cut(weight, tuple((market, tuple(sites)) for market, sites in sets.items()))

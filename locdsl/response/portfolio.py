@@ -1,0 +1,110 @@
+"""Decides whether any choice passes a target, by whichever method proves quickest on the problem.
+
+Subgradient iterations and the fixing of sites settle most problems. What remains when they stall is the core,
+and no one method is best for every core:
+
+- Branching on the Lagrangian bound has cheap nodes. It wins with few facilities, and where the gap is wide.
+- Branch and cut wins with many facilities. There the gap is the sum of many small ones in separate regions,
+  which branching must close in all their combinations, and cuts close one by one.
+- The MILP solver of HiGHS has methods for knapsacks and the like, but leaves no proof.
+
+So they take turns. Each gets a share of the work that depends on its likely cost and on how its bound has
+behaved, and all of them share the best choice found.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from locdsl.game.model import Floats, Indices
+from locdsl.response.branching import Goal, Trail, Tree
+from locdsl.response.clock import Clock, SolverError
+from locdsl.response.node import Bound, Node
+
+if TYPE_CHECKING:
+    from locdsl.response.linear.tree import CutTree
+
+_TURN = 0.05
+_FEW_FACILITIES = 12
+
+LastResort = Callable[[Node, Bound, float], bool]
+"""Given a core, its bound and about so much work, whether a method that leaves no proof settled it."""
+
+
+def relaxation_work(core: Node) -> float:
+    """About what the first linear relaxation would take, as `Tree` counts work."""
+    start, _, gain = core.lists
+    above = np.count_nonzero(gain > np.repeat(core.multipliers[:-1], np.diff(start)))
+    return 0.1 + math.sqrt(len(core.markets)) * (4e-6 * len(core.markets) + 0.4e-6 * int(above))
+
+
+def milp_work(core: Node) -> float:
+    """About what HiGHS would take for the root of the MILP."""
+    return 0.5 + 6e-4 * core.size
+
+
+class Portfolio(Tree):
+    """A tree that hands the core to the competing methods, in place of its first split."""
+
+    def __init__(
+        self,
+        root: Node,
+        goal: Goal,
+        clock: Clock,
+        trail: Trail | None = None,
+        last_resort: LastResort | None = None,
+        report: Callable[[float], None] = lambda excess: None,
+    ) -> None:
+        super().__init__(root, goal, clock, trail)
+        self._last_resort, self._report, self._reported = last_resort, report, 0.0
+
+    def run(self) -> None:
+        for leaf in self.leaves():
+            self._goal.offer(leaf)
+
+    def _tighten(self, node: Node, multipliers: Floats, step_size: float) -> Bound:
+        bound = super()._tighten(node, multipliers, step_size)
+        if self.work > self._reported + _TURN:
+            self._reported = self.work
+            self._report(self.excess)
+        return bound
+
+    def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
+        core, target = replace(node, multipliers=bound.multipliers), self._goal.target
+        plain = Tree(core, self._goal, self._clock, type(self.trail)())
+        cutting: CutTree | None = None
+        # The more sites are left to choose, the less likely it is that branching alone will do.
+        promise = min(1.0, _FEW_FACILITIES / core.count) ** 1.5
+        cuts_begin = promise * relaxation_work(core) if len(core.markets) else math.inf
+        milp_begins = milp_work(core) if self._last_resort else math.inf
+        while True:
+            tree: Tree = plain
+            if plain.work >= cuts_begin + (_weight(cutting, promise) * cutting.work if cutting else 0):
+                tree = cutting = cutting or self._cut_tree(core)
+            try:
+                for leaf in tree.leaves(tree.work + _TURN):
+                    self._goal.offer(leaf)
+            except SolverError:
+                cutting, cuts_begin = None, math.inf
+                continue
+            if tree.is_finished:
+                return self.trail.extend(tree.trail)
+            self._report(min(self.excess, plain.excess, cutting.excess if cutting else math.inf))
+            if self._last_resort and (work := plain.work + (cutting.work if cutting else 0)) >= milp_begins:
+                excess = bound.excess - self._goal.target.gain_over(target)
+                if excess <= 0 or self._last_resort(core, bound._replace(excess=excess), work):
+                    return None
+                milp_begins = 6 * work
+
+    def _cut_tree(self, core: Node) -> "CutTree":
+        from locdsl.response.linear.tree import CutTree
+
+        return CutTree(core, self._goal, self._clock, type(self.trail)())
+
+
+def _weight(cutting: "CutTree", promise: float) -> float:
+    """How much work plain branching gets for each unit of branch and cut."""
+    return promise if cutting.gap_closed > 0.5 else 10.0
