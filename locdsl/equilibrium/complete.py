@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from locdsl.equilibrium import scan
+from locdsl.equilibrium.master_size import count_terms
 from locdsl.equilibrium.state import MOST_LISTED, SearchState
-from locdsl.game.competition import RULES
 from locdsl.game.model import Game, Profile
 from locdsl.response.clock import OutOfStepsError
 
@@ -18,12 +18,12 @@ MOST_MASTER_TERMS = 2_000_000
 
 
 def is_quick_to_scan(game: Game) -> bool:
-    profiles, pairs = scan.count_cases(game), len(game.market_ids) * len(game.site_ids)
+    profiles, pairs = scan.count_rival_profiles(game), len(game.market_ids) * len(game.site_ids)
     return profiles <= QUICK_PROFILES and (profiles == 1 or profiles * pairs <= QUICK_PAIRS)
 
 
 def is_long_to_scan(game: Game) -> bool:
-    return scan.count_cases(game) > LONG_SCAN_PROFILES
+    return scan.count_rival_profiles(game) > LONG_SCAN_PROFILES
 
 
 def scan_briefly(state: SearchState) -> None:
@@ -38,12 +38,13 @@ def scan_briefly(state: SearchState) -> None:
 def search_completely(state: SearchState) -> None:
     """Run the complete search that suits the game to its end, or note why there is none."""
     game = state.game
-    if scan.count_cases(game) <= MOST_PROFILES:
+    if scan.count_rival_profiles(game) <= MOST_PROFILES:
         _scan(state)
-    elif obstacle := _obstacle_to_master(game):
+    elif count_terms(game) > MOST_MASTER_TERMS:
         state.note(
             "The game is too large for a complete search: the firms other than the one with the most choices "
-            f"have more than {MOST_PROFILES:,} combinations of sites, and {obstacle}."
+            f"have more than {MOST_PROFILES:,} combinations of sites, and a MILP over the sites of all firms "
+            f"would have more than {MOST_MASTER_TERMS:,} terms."
         )
     else:
         from locdsl.equilibrium.master import solve_master
@@ -51,15 +52,6 @@ def search_completely(state: SearchState) -> None:
         seen = [*state.cycling, *state.pure]
         profiles = solve_master(state.responder, seen, state.tolerance, state.progress)
         _collect(state, profiles, "A MILP over the sites of all firms")
-
-
-def _obstacle_to_master(game: Game) -> str | None:
-    choosing = [firm for firm in game.firms if firm.facilities and len(firm.allowed)]
-    if len(choosing) > 2 and RULES[game.competition].rivals_that_matter != 1:
-        return f"under {game.competition} competition the MILP takes at most two firms that choose sites"
-    if len(game.market_ids) * sum(len(firm.allowed) for firm in choosing) ** 2 > MOST_MASTER_TERMS:
-        return "a MILP over the sites of all firms would be too large as well"
-    return None
 
 
 def _scan(state: SearchState) -> None:

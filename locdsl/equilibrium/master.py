@@ -1,19 +1,22 @@
-"""Every pure equilibrium, from a MILP over all firms' sites.
+"""Every pure equilibrium, from one MILP over the sites of all firms.
 
-Its rows say that no firm would gain by any of the deviations seen so far. A profile that it proposes is
-checked by exact best responses, which add rows; once it is infeasible, no equilibrium is left. The idea is
-that of Dragotto and Scatamacchia's Zero Regrets.
+Its constraints say that no firm would gain by any of the deviations seen so far. Each profile that it
+proposes is tested by exact best responses, which add constraints. Once it is infeasible, no equilibrium is
+left. Source: Dragotto and Scatamacchia, "The Zero Regrets algorithm", INFORMS Journal on Computing 35, 2023.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from locdsl.equilibrium.master_size import rival_groups
 from locdsl.game.choices import is_affordable, opening_costs
 from locdsl.game.model import Floats, Profile, Sites, as_mixed
 from locdsl.response import highs
@@ -41,7 +44,7 @@ def solve_master(
     proposals = 0
     while (values := highs.optimise(model, responder.clock)) is not None:
         proposals += 1
-        progress(f"equilibrium inequalities: proposal {proposals:,}")
+        progress(f"a MILP over the sites of all firms: proposal {proposals:,}")
         chosen = [values[is_open.labels.values] > 0.5 for is_open in opens]
         profile = tuple(tuple(firm.allowed[mask].tolist()) for firm, mask in zip(firms, chosen, strict=True))
         is_equilibrium = all(map(is_affordable, firms, profile))
@@ -59,8 +62,8 @@ def solve_master(
 class _Profit:
     """One firm's profit, and that of any deviation, as linear expressions.
 
-    `threat[k, b]` is 1 for market k's cheapest open rival site b. The last b stands for the rivals'
-    existing sites, or none. `serve` matches one of the firm's own sites with that threat.
+    `threat[k, b]` is 1 for the combination b of rival sites that compete in market k. `serve` matches one of
+    the firm's own sites with that threat.
     """
 
     def __init__(
@@ -74,21 +77,16 @@ class _Profit:
         self._model, self._payoffs, self._index, self._tolerance = model, responder.payoffs, firm, tolerance
         self._deviations: set[Sites] = set()
         game, self._firm = responder.game, responder.game.firms[firm]
-        rivals = [rival for rival in range(len(game.firms)) if rival != firm]
-        standing = self._payoffs.rivals(firm, as_mixed(((),) * len(game.firms))).threats[0][0]
-        costs = [game.delivered_cost(rival, game.firms[rival].allowed) for rival in rivals]
-        rival_cost = np.column_stack([*costs, standing])[:, :-1]
-        order = rival_cost.argsort(axis=1, kind="stable")
-        ranked = np.minimum(np.take_along_axis(rival_cost, order, axis=1), standing[:, None])
-        self._threat_cost = np.column_stack([ranked, standing])
-        rival_open = np.array(
-            [label for rival in rivals for label in opens[rival].labels.values], dtype=np.intp
-        )
-        self._threat = self._add_threats(rival_open[order])
+        cheapest = [self._add_cheapest(group, opens) for group in rival_groups(game, firm)]
+        self._threat = self._add_joint([variable for variable, _ in cheapest])
+        self._threats = [
+            self._payoffs.rule.threats(game.demand, np.array(costs))
+            for costs in product(*(cost.T for _, cost in cheapest))
+        ]
 
         existing = self._payoffs.least_cost(firm, ())
         own_cost = np.column_stack([game.delivered_cost(firm, self._firm.allowed), existing])
-        profit = np.stack([self._profit_at(cost) for cost in own_cost.T], axis=1)
+        profit = self._profit_at(own_cost)
         self._greatest = float(profit.max(axis=(1, 2)).sum())
         self._unit = max(self._greatest, self._firm.opening.max()) or 1.0
         axes = _axes(market=profit.shape[0], own=profit.shape[1], rank=profit.shape[2])
@@ -97,7 +95,7 @@ class _Profit:
         )
         model.add_constraints(serve.sum("own") - self._threat <= 0)
         new_sites = serve.isel(own=slice(-1)).sum("rank")
-        model.add_constraints(new_sites - self._variables(opens[firm].labels.values, ("own",)) <= 0)
+        model.add_constraints(new_sites - self._sums(opens[firm].labels.values[:, None], ("own",)) <= 0)
         opening = weighted(opens[firm], self._firm.opening[self._firm.allowed] / self._unit)
         self._profit = model.add_variables(name=f"profit_{firm}")
         model.add_constraints(self._profit - weighted(serve, profit / self._unit) + opening <= 0)
@@ -111,31 +109,53 @@ class _Profit:
         allowance = sum(opening_costs(self._firm, sites)) + self._tolerance * self._greatest
         self._model.add_constraints(self._profit - deviating >= -allowance / self._unit - _SLACK)
 
-    def _add_threats(self, ranked_open: np.ndarray) -> linopy.Variable:
-        markets, ranks = self._threat_cost.shape
-        threat = self._model.add_variables(
-            0, 1, coords=_axes(market=markets, rank=ranks), name=f"threat_{self._index}"
-        )
-        self._model.add_constraints(threat.sum("rank") == 1)
-        if ranks > 1:
-            is_open, new = self._variables(ranked_open, ("market", "rank")), threat.isel(rank=slice(-1))
+    def _add_cheapest(self, group: list[int], opens: list[linopy.Variable]) -> tuple[linopy.Variable, Floats]:
+        """Market × rank: a variable that is 1 at the group's cheapest open site, and that site's cost.
+
+        The last rank stands for the group's existing sites, or for none.
+        """
+        game = self._payoffs.game
+        standing = np.full(len(game.market_ids), np.inf)
+        for rival in group:
+            standing = np.minimum(standing, self._payoffs.least_cost(rival, ()))
+        choosing = [rival for rival in group if game.firms[rival].facilities]
+        costs = [game.delivered_cost(rival, game.firms[rival].allowed) for rival in choosing]
+        cost = np.column_stack([*costs, standing])
+        cheapest = self._model.add_variables(0, 1, coords=_axes(market=len(cost), rank=cost.shape[1]))
+        self._model.add_constraints(cheapest.sum("rank") == 1)
+        if cost.shape[1] > 1:
+            order = cost[:, :-1].argsort(axis=1, kind="stable")
+            cost[:, :-1] = np.minimum(np.take_along_axis(cost, order, axis=1), standing[:, None])
+            labels = np.concatenate([opens[rival].labels.values for rival in choosing])
+            is_open, new = self._sums(labels[order, None], ("market", "rank")), cheapest.isel(rank=slice(-1))
             self._model.add_constraints(new - is_open <= 0)
             self._model.add_constraints(new.cumsum("rank") - is_open >= 0)
-        return threat
+        return cheapest, cost
+
+    def _add_joint(self, parts: list[linopy.Variable]) -> linopy.Variable:
+        """The product of the groups' variables. Since those are 0 or 1, it is fixed by its sums."""
+        if len(parts) == 1:
+            return parts[0]
+        markets, ranks = parts[0].shape[0], [part.shape[1] for part in parts]
+        joint = self._model.add_variables(0, 1, coords=_axes(market=markets, rank=math.prod(ranks)))
+        labels = joint.labels.values.reshape(markets, *ranks)
+        for axis, part in enumerate(parts, start=1):
+            terms = np.moveaxis(labels, axis, 1).reshape(*part.shape, -1)
+            self._model.add_constraints(self._sums(terms, ("market", "rank")) - part == 0)
+        return joint
 
     def _profit_at(self, cost: Floats) -> Floats:
-        """Market × threat. A valid game never pairs a cost and a threat whose profit has no bound."""
-        curves = self._payoffs.game.demand
-        profit = np.column_stack(
-            [self._payoffs.rule.profit(curves, cost, threat[None]) for threat in self._threat_cost.T]
-        )
+        """The last axis is the threat. A valid game never reaches a pair whose profit is infinite."""
+        curves, rule = self._payoffs.game.demand, self._payoffs.rule
+        profit = np.stack([rule.profit(curves, cost, threats) for threats in self._threats], axis=-1)
         return np.where(np.isfinite(profit), profit, 0.0)
 
-    def _variables(self, labels: np.ndarray, dimensions: tuple[str, ...]) -> linopy.LinearExpression:
+    def _sums(self, labels: np.ndarray, dimensions: tuple[str, ...]) -> linopy.LinearExpression:
+        """The variables with these labels, summed along the last axis."""
         terms = (*dimensions, "_term")
         data = xr.Dataset(
-            {"vars": (terms, labels[..., None]), "coeffs": (terms, np.ones((*labels.shape, 1)))},
-            {name: range(size) for name, size in zip(dimensions, labels.shape, strict=True)},
+            {"vars": (terms, labels), "coeffs": (terms, np.ones(labels.shape))},
+            {name: range(size) for name, size in zip(dimensions, labels.shape, strict=False)},
         )
         return linopy.LinearExpression(data, self._model)
 

@@ -62,7 +62,7 @@ def run_survey(state: SearchState) -> None:
 
 
 def _is_scanned(game: Game) -> bool:
-    profiles, pairs = scan.count_cases(game), len(game.market_ids) * len(game.site_ids)
+    profiles, pairs = scan.count_rival_profiles(game), len(game.market_ids) * len(game.site_ids)
     has_few_choices = max(map(count_choices, game.firms)) <= SCANNED_CHOICES
     return has_few_choices and profiles <= SCANNED_PROFILES and profiles * pairs <= SCANNED_PAIRS
 
@@ -130,7 +130,7 @@ class _Survey:
                 last_success = max(last_success, found.starts)
 
     def _scan_would_run_out_of_time(self) -> bool:
-        profiles = scan.count_cases(self._state.game)
+        profiles = scan.count_rival_profiles(self._state.game)
         needed = profiles * _LEAST_SECONDS_FOR_A_PROFILE
         return profiles <= complete.MOST_PROFILES and needed > self._responder.clock.remaining()
 

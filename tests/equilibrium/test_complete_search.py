@@ -1,3 +1,4 @@
+from itertools import count, islice
 from random import Random
 
 import pytest
@@ -11,22 +12,17 @@ from locdsl.equilibrium.scan import scan
 from locdsl.response.clock import Clock
 from locdsl.response.responder import Responder
 from tests.brute_force import BruteForce
-from tests.random_games import MODELS, profiles, random_game
+from tests.equilibrium.games import small_game
+from tests.random_games import MODELS, RULES, profiles, random_game
 
 seeds = st.integers(0, 10**6)
-SHAPES = [(2,), (1, 1), (1, 3), (2, 2), (1, 1, 1), (1, 2, 1)]
-
-
-def small_game(seed, sites=6):
-    random = Random(seed)
-    return random_game(random, sites=sites, markets=random.randint(3, 8), facilities=random.choice(SHAPES))
 
 
 @settings(max_examples=80)
-@given(seeds)
-def test_all_equals_brute_force(seed):
-    game = small_game(seed)
-    result, expected = locdsl.solve(game, all=True), BruteForce(game).equilibria()
+@given(seeds, st.sampled_from(RULES))
+def test_all_equals_brute_force(seed, rule):
+    game = small_game(seed, rule)
+    result, expected = locdsl.solve(game, all=True, starts=0), BruteForce(game).equilibria()
     assert sorted(profiles(game, result)) == sorted(expected)
     assert (result.complete, result.pure_exists) == (True, bool(expected))
     costs = [outcome.social_cost for outcome in result.equilibria]
@@ -34,20 +30,21 @@ def test_all_equals_brute_force(seed):
 
 
 @settings(max_examples=60)
-@given(seeds)
-def test_the_scan_loses_nothing_to_its_bounds(seed):
-    game = small_game(seed, sites=7)
+@given(seeds, st.sampled_from(RULES))
+def test_the_scan_loses_nothing_to_its_bounds(seed, rule):
+    game = small_game(seed, rule, sites=7)
     found = scan(Responder(game, "lagrangian", Clock()), 1e-9, lambda _: None)
     assert sorted(found) == sorted(BruteForce(game).equilibria())
 
 
-def test_the_master_milp_equals_brute_force():
-    games = [
-        (game, BruteForce(game).equilibria()) for game in (small_game(seed, sites=5) for seed in range(24))
-    ]
-    few = [(game, expected) for game, expected in games if len(expected) <= 4]
-    assert {len(game.firms) for game, _ in few} == {1, 2, 3}
-    for game, expected in few:
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("shape", [(2,), (1, 2), (1, 1, 1), (1, 0, 2)])
+def test_the_master_milp_equals_brute_force(shape, rule):
+    games = (small_game(seed, rule, sites=4, shapes=[shape]) for seed in count())
+    with_equilibria = ((game, BruteForce(game).equilibria()) for game in games)
+    for game, expected in islice(
+        (pair for pair in with_equilibria if len(pair[1]) <= 4), 1 + len(shape) // 2
+    ):
         found = solve_master(Responder(game, "auto", Clock()), [], 1e-9, lambda _: None)
         assert sorted(found) == sorted(expected)
 
