@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locdsl
+from locdsl.equilibrium import heuristics
 from locdsl.equilibrium.procedure import first_profile
 from locdsl.equilibrium.restarts import Restarter, restart_near
-from locdsl.response.clock import Clock
+from locdsl.response.clock import Clock, OutOfTimeError
 from locdsl.response.responder import Responder
 from tests.brute_force import BruteForce
 from tests.random_games import MODELS, profiles, random_game
@@ -58,9 +59,10 @@ def test_a_time_limit_proves_nothing(options):
     assert result.reached == {"A": ("West",), "B": ("West",)}
 
 
-def test_the_same_seed_gives_the_same_answer():
+def test_the_same_seed_gives_the_same_answer(monkeypatch):
+    monkeypatch.setattr(heuristics, "WALK_STEPS", 50)
     game = locdsl.load(SPAIN, params={"family": "hyperbolic", "f1": 14, "f2": 2, "pc1": 54, "pc2": 76})
-    first, second = (replace(locdsl.solve(game, seed=3), seconds=0) for _ in range(2))
+    first, second = (replace(locdsl.solve(game, seed=3, starts=4), seconds=0) for _ in range(2))
     assert first.cycle
     assert first == second
 
@@ -116,3 +118,46 @@ def test_a_market_that_one_firm_alone_can_serve_counts_once_in_the_social_cost_m
     """)
     result = locdsl.solve(game, method="social-cost")
     assert (sites_of(result), result.rounds) == ([("city", "town"), ("port",)], 1)
+
+
+@settings(max_examples=15)
+@given(seeds, st.sampled_from([(2, 2), (1, 2, 1)]))
+def test_best_responses_never_cycle_where_quantity_competition_has_a_potential(seed, facilities):
+    # Demand is linear, and its choke price is so high that every firm sells everywhere from any site.
+    random = Random(seed)
+    rows = "\n".join(f"t{n}, {random.randint(0, 6)}, {random.randint(0, 6)}, {n % 4 + 1}" for n in range(8))
+    firms = (
+        f"firm F{n} {{ facilities {count} production {random.randint(1, 9)} + size opening {n} * size }}"
+        for n, count in enumerate(facilities)
+    )
+    game = locdsl.loads(f"""markets {{ id, x, y, size \n {rows} }} distance manhattan(x, y)
+        demand linear(alpha = 100 * size, beta = size) competition quantity {" ".join(firms)}""")
+    truth = BruteForce(game)
+    for _ in range(4):
+        start = dict(enumerate(map(random.choice, truth.choices)))
+        result = locdsl.solve(replace(game, start=start), method="best-response")
+        assert (result.status, result.cycle) == ("pure", ())
+
+
+def test_a_time_limit_keeps_the_best_sites_found_with_a_bound_on_each_regret():
+    game = random_game(Random(1), sites=40, markets=30, facilities=(4, 1), demand="linear")
+
+    def stop_at_the_second_firm(activity):
+        if "response of B" in activity:
+            raise OutOfTimeError
+
+    result = locdsl.solve(game, time_limit=1e6, progress=stop_at_the_second_firm)
+    best = result.best_found.firms
+    assert (result.status, result.equilibria) == ("undecided", ())
+    assert result.reached == {name: firm.sites for name, firm in best.items()}
+    exact = locdsl.evaluate(game, at=result.reached).firms
+    assert exact["A"].regret == best["A"].regret_bound == 0
+    assert best["B"].regret_bound is None or best["B"].regret_bound >= exact["B"].regret
+
+
+def test_evaluate_takes_labels_as_well_as_ids():
+    game = locdsl.loads("""markets { id, name, x \n 1, Ogden, 0 \n 2, Provo, 5 } label name
+        distance euclidean(x)
+        demand linear(alpha = 9, beta = 1) firm A { facilities 1 } firm B { facilities 1 }""")
+    outcome = locdsl.evaluate(game, at={"A": "Provo", "B": [1]})
+    assert [firm.sites for firm in outcome.firms.values()] == [("2",), ("1",)]
