@@ -11,6 +11,8 @@ from locdsl.tables.numerals import is_number
 from locdsl.tables.source import ReadOptions
 from locdsl.wording import counted
 
+_MOST_MERGED_ROWS = 4
+
 
 def find_header(
     name: str, head: Sequence[Row], options: ReadOptions, merges: Sequence[Merge]
@@ -54,14 +56,17 @@ def _merged_span(
     index: int, numbers: list[int], rows: list[list[str]], merges: Sequence[Merge]
 ) -> tuple[int, int]:
     """The rows of the header, if merged cells tie the row at `index` to its neighbours."""
-    merges = [merge for merge in merges if merge.top <= numbers[-1]]
+    # A taller cell is a note or a label beside the data.
+    merges = [one for one in merges if one.top <= numbers[-1] and one.bottom - one.top < _MOST_MERGED_ROWS]
 
     def continues(upper: int) -> bool:
         """Whether the next row belongs to the same header."""
         above, below = rows[upper], rows[upper + 1]
         here = [merge for merge in merges if merge.top <= numbers[upper] <= merge.bottom]
         if any(merge.bottom >= numbers[upper + 1] for merge in here):
-            return True
+            # A row of data has an id of its own under the first header.
+            first = _first_filled(above)
+            return upper < index or below[first : first + 1] in ([], [""], [above[first]])
         groups = [merge for merge in here if sum(map(bool, below[merge.left : merge.right + 1])) > 1]
         if not groups or numbers[upper + 1] != numbers[upper] + 1:
             return False

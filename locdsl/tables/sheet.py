@@ -29,6 +29,8 @@ class Sheet:
     inline: bool = False
     # The number of cells in each row that does not line up with the header, by its row in the file.
     ragged: Mapping[int, int] = field(default_factory=dict)
+    # The rows in which one cell is merged across several columns.
+    merged_across: frozenset[int] = frozenset()
     notes: tuple[Diagnostic, ...] = ()
     allowed: Allowed = frozenset()
 

@@ -28,13 +28,14 @@ def trim(sheet: Sheet, allowed: Allowed) -> Sheet:
 
 
 def _footnotes_start(sheet: Sheet) -> int | None:
-    """Footnotes come after a blank row, and hold words in the first column and nothing in the others."""
+    """Footnotes have words in the first column only. They follow a blank row, or are merged cells."""
     start = None
     for index in range(len(sheet.rows) - 1, 0, -1)[:_MOST_FOOTNOTES]:
         first, *others = _row(sheet, index)
         if not others or any(others) or " " not in first or is_number(first):
             break
-        if sheet.rows[index] > sheet.rows[index - 1] + 1 and any(_row(sheet, index - 1)[1:]):
+        set_apart = sheet.rows[index] > sheet.rows[index - 1] + 1 or sheet.rows[index] in sheet.merged_across
+        if set_apart and any(_row(sheet, index - 1)[1:]):
             start = index
     # Where every other row is blank, a blank row sets nothing apart.
     return None if (np.diff(sheet.rows[:start]) > 1).all() and len(sheet.rows[:start]) > 1 else start

@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import json
 from contextlib import suppress
@@ -9,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from locdsl.errors import InputError
-from tests.tables.reading import table, workbook
+from tests.tables.reading import table, workbook, zipped
+from tests.tables.test_workbooks import ods, xls
 
 PIECES = [
     *',,;\t| "\n\n\r\0.-e',
@@ -33,6 +35,8 @@ OPTIONS = st.fixed_dictionaries(
         "separator": st.sampled_from([",", ";", "tab", "space", '"', "", "1", "\0"]),
         "decimal": st.sampled_from(".,"),
         "header": st.integers(0, 4),
+        "header_end": st.integers(4, 5),
+        "columns": st.sampled_from([("id",), ("id", "x", "y")]),
     },
 )
 VALUES = st.recursive(
@@ -43,6 +47,8 @@ VALUES = st.recursive(
     max_leaves=5,
 )
 BINARIES = [workbook(Data=[["id", "x"], ["a", 1.5]]), pd.DataFrame({"id": ["a"], "x": [1.5]}).to_parquet()]
+BINARIES += [pack([["id", "x"], ["a", 1.5]]) for pack in (xls, ods)]
+BINARIES += [gzip.compress(b"id,x\na,1.5"), zipped({"t.csv": "id,x\na,1.5"})]
 
 
 def use_every_column(content, **options):

@@ -7,7 +7,7 @@ import pytest
 import xlwt
 from openpyxl.utils.cell import range_boundaries
 
-from tests.tables.reading import refusal, table, workbook, zipped
+from tests.tables.reading import load, refusal, table, warnings, workbook, zipped
 
 NAMESPACES = " ".join(
     f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
@@ -83,6 +83,30 @@ class TestEachFormat:
         read = table(book(rows, ["A1:E1", "B2:C2", "D2:E2", *first_column]))
         assert read.columns == ("town", "Men 2020", "2021", "Women 2020", "now")
         assert read.numbers("Women 2020").tolist() == [3, 7]
+
+    def test_a_merged_note_beside_the_table_takes_no_rows_of_data(self, book):
+        rows = [["id", "x", "See the annex"], ["a", 1], ["b", 2], ["c", 3]]
+        assert table(book(rows, ["C1:C3"])).text("id") == ["a", "b", "c"]
+
+    def test_the_layout_of_a_census_office(self, book, tmp_path):
+        rows = [
+            ["Annual estimates for counties"],
+            ["Geographic Area", "Base", "Estimate (as of July 1)"],
+            [None, None, 2022, 2023],
+            ["Ruritania", 6000, 6110, 6221],
+            [".Ash County", 1000, 1010, 1020],
+            [".Elm County", 2000, 2040, 2081],
+            [".Oak County", 3000, 3060, 3120],
+            ["Note: these are estimates"],
+            ["Source: the census office"],
+        ]
+        content = book(rows, ["A1:D1", "A2:A3", "B2:B3", "C2:D2", "A8:D8", "A9:D9"])
+        statements = (
+            'markets from "a.book"\ndistance euclidean(Base)\ndemand linear(alpha = `2023`, beta = 1)'
+        )
+        game = load(tmp_path, statements, a_book=content)
+        assert game.demand.alpha.tolist() == [6221, 1020, 2081, 3120]
+        assert "`Ruritania` equals the sum of other rows in `2023`" in warnings(game)
 
     def test_a_merged_title_is_no_part_of_the_header(self, book):
         read = table(book([["Distances"], [None, "a", "b"], ["a", 0, 1], ["b", 1, 0]], ["A1:C1"]))

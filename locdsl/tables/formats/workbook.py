@@ -64,7 +64,8 @@ def read_pages(name: str, pages: Sequence[Page], options: ReadOptions) -> Sheet:
     page, notes = _choose(name, pages, options.sheet)
     merges = page.merges()
     rows = _filled_down(page.rows(), merges, Check.MERGED_NUMBERS in options.allowed)
-    return replace(to_sheet(name, rows, options, object, merges=merges), notes=notes)
+    across = frozenset(merge.top for merge in merges if merge.right > merge.left)
+    return replace(to_sheet(name, rows, options, object, merges=merges), merged_across=across, notes=notes)
 
 
 def check_unpacked_size(file: File, parts: list[zipfile.ZipInfo]) -> None:
