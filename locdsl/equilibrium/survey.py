@@ -21,7 +21,7 @@ from locdsl.wording import counted
 
 # docs/equilibria.md gives these figures to users.
 MOST_DEFAULT_STARTS = 50
-DEFAULT_PAIRS = 13_000_000
+PAIRS_FOR_MOST_STARTS = 260_000
 STARTS_AFTER_A_SCAN = 2
 SCANNED_PROFILES = 300
 SCANNED_CHOICES = 20_000
@@ -38,7 +38,9 @@ _STREAM = 2
 def default_starts(game: Game) -> int:
     """The number of further starts that plain `solve` makes. It falls as the game grows."""
     pairs = len(game.market_ids) * sum(len(game.firms[firm].allowed) for firm in movers(game))
-    return max(1, min(MOST_DEFAULT_STARTS, DEFAULT_PAIRS // max(1, work_factor(game) * pairs)))
+    size = max(1.0, work_factor(game) * pairs / PAIRS_FOR_MOST_STARTS)
+    # A larger game has more facilities too, so the time of a start grows faster than the pairs.
+    return max(1, int(MOST_DEFAULT_STARTS / size**1.25))
 
 
 def is_wanted(state: SearchState) -> bool:
