@@ -9,7 +9,8 @@ from locdsl.game.result import Outcome, Result
 from locdsl.wording import counted, listed
 
 NO_FIXED_SITES = (
-    "The firms cannot keep their base sites in this scenario, so there is no case with sites fixed."
+    "There are no figures with sites fixed. In this scenario the firms cannot keep their base sites, "
+    "or those sites would leave some price with no upper limit."
 )
 NOTHING_TO_SELL = "The merged firm has no existing plant to sell, so there is no remedy to rank."
 

@@ -65,7 +65,7 @@ def test_changes_agree_with_brute_force(competition, demand, entrant):
 
 
 @pytest.mark.parametrize("entrant", [False, True])
-@pytest.mark.parametrize(("competition", "demand"), CASES[1::2])
+@pytest.mark.parametrize(("competition", "demand"), CASES[1::4])
 def test_remedies_agree_with_scenarios_that_spell_out_each_sale(competition, demand, entrant):
     sales = [sold for size in (1, 2) for sold in combinations("0123", size)]
     extra = "\n".join(

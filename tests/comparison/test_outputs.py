@@ -90,21 +90,23 @@ def test_the_python_object(model, tmp_path):
     assert "closure" in locdsl.plot(game, comparison, scenario="closure").axes[0].get_title(loc="left")
 
 
-def test_a_merger_and_its_remedy_are_drawn_on_one_scale():
-    comparison = locdsl.compare(locdsl.load(CEMENT), ["merger", "consolidation", "closure"])
-    merger, moved, fixed, closure = ChangeMaps(comparison).of(list(comparison.scenarios))
-    assert (moved.title, fixed.title) == (
-        "consolidation, after the firms move",
-        "consolidation, with sites fixed",
-    )
+def test_scenarios_with_the_same_merger_are_drawn_on_one_scale():
+    game = on_a_line(f"""
+        demand inelastic(alpha = size, max_price = 30) {THREE_PLANTS}
+        firm E {{ facilities at most 1  production 2  opening 5 }}
+        scenario merger {{ merge A, B }}  scenario cuts {{ merge A, B  close [m] }}
+        scenario closure {{ close [e] }}
+    """)
+    merger, moved, fixed, closure, *_ = ChangeMaps(locdsl.compare(game)).of(list(game.scenarios))
+    assert (moved.title, fixed.title) == ("cuts, after the firms move", "cuts, with sites fixed")
     assert merger.colourings[0].ends == moved.colourings[0].ends != closure.colourings[0].ends
-    marked = {(each.owner.name, moved.base.site_names[each.site]) for each in moved.facilities}
-    assert marked >= {
-        ("Opened by Entrant", "Bordeaux"),
-        ("Closed", "Tarbes"),
-        ("Basalt", "Arras"),
-        ("Azurite", "Rouen"),
-    }
+    assert (merger.quantities.sum(), merger.sized_among.sum(), moved.sized_among.sum()) == (10, 22, 22)
+    assert marks(merger) == {("A", "w"), ("B", "m"), ("Other firms", "e")}
+    assert marks(moved) == {("A", "w"), ("Closed", "m"), ("Opened by E", "m"), ("Other firms", "e")}
+
+
+def marks(scene):
+    return {(each.owner.name, scene.base.site_names[each.site]) for each in scene.facilities}
 
 
 def test_progress_counts_the_remedies():

@@ -76,6 +76,7 @@ class ChangeMaps:
             hover=self._hover(markets),
             caption=_CAPTION,
             size_title="Buyers lose or gain",
+            sized_among=max(map(self._sizes, on_one_scale), key=np.sum),
         )
 
     def _sizes(self, effect: Effect) -> Floats:
@@ -171,5 +172,5 @@ def _scale_end(shares: Sequence[float]) -> float:
     if not shares:
         return 1.0
     end = 100 * float(np.percentile(np.abs(shares), 90 if len(shares) > _MANY_CHANGES else 100))
-    step = 10.0 ** math.floor(math.log10(end))
+    step = 10.0 ** math.floor(math.log10(end)) / 2
     return step * math.ceil(end / step)

@@ -56,7 +56,7 @@ def on_prices(names: Names, effect: Effect) -> Iterator[str]:
                 sentence += ", most of all in" if count > 1 else ":"
                 sentence += f" {names.market[markets.market[row]]} ({growth(shares[row])})"
             yield sentence + "."
-    if not (totals.markets_with_higher_price or totals.markets_with_lower_price):
+    if not any(markets.price_change) and 0 in markets.price_change:
         yield "No price rises or falls."
     for verb, count in (
         ("stop", totals.markets_that_stop_buying),
