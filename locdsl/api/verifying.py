@@ -124,7 +124,7 @@ def make_request(
         return Request(method, tolerance)
     if method not in ("auto", "certificate"):
         raise input_error(
-            f"the method `{method}` has no certificate", "use the method `certificate`, or name no file"
+            f"the method `{method}` has no certificate", "use the method `certificate`, or leave out the file"
         )
     path = Path(certificate)
     if has_result and path.exists():

@@ -85,7 +85,7 @@ def verify(
     is_single = paths == models and len(models) == 1
     if len(models) > 1 and (result or certificate):
         option = "--result" if result else "--certificate"
-        raise input_error(f"{option} goes with one model, and there are {len(models)}", "name one .loc file")
+        raise input_error(f"{option} needs one model, but {len(models)} were given", "name one .loc file")
     options.assignments("--set", settings)
     outputs = [path for path in (certificate, junit) if path]
     _check_outputs(outputs, [*models, *filter(None, [result])])
@@ -136,7 +136,7 @@ def _models_in(path: Path) -> list[Path]:
     )
     if not found:
         raise input_error(
-            "the folder holds no .loc file", "name a model, or a folder of models", Place(str(path))
+            "the folder contains no .loc file", "name a model, or a folder of models", Place(str(path))
         )
     return found
 
@@ -146,7 +146,7 @@ def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     for path in outputs:
         if path.resolve() in taken or path.suffix.lower() == ".loc":
             cause = "this output would replace a model, the result or another output"
-            raise input_error(cause, "give it a name of its own", Place(str(path)))
+            raise input_error(cause, "choose another file name", Place(str(path)))
         taken.add(path.resolve())
 
 

@@ -136,8 +136,8 @@ def test_a_setting_does_not_drop_an_expectation():
     ("arguments", "message"),
     [
         (["missing.loc"], "missing.loc"),
-        (["."], "holds no .loc file"),
-        ([MODELS, "--result", "r.json"], "--result goes with one model"),
+        (["."], "contains no .loc file"),
+        ([MODELS, "--result", "r.json"], "--result needs one model"),
         ([FOUR_NODES, "--result", "missing.json"], "cannot read the result"),
         ([FOUR_NODES, "--result", "r.json", "--certificate", "r.json"], "would replace"),
         ([FOUR_NODES, "--junit", "other.loc"], "would replace"),

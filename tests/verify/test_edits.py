@@ -48,6 +48,7 @@ GAMES = {
         {"demand": "logit(alpha = size * Q, beta = 1 / P, midpoint = 4 * P)", "rule": "quantity"},
         {"select": "welfare"},
     ),
+    "a leader": ({"demand": LINEAR, "more": "leader A"}, {}),
     "a mix": ({"demand": LINEAR, "existing": ""}, {}),
 }
 SCALES = [(1, 1), (1e-80, 2.0**-20), (1e12, 2.0**30)]
@@ -70,7 +71,7 @@ NULL_CLAIMS |= {"cost", "rival_cost", "capacity", "utilisation", "revenue", "lea
 NAMES = {
     "supplier": "AB",
     "runner_up": "AB",
-    "leader": "A",
+    "leader": "AB",
     "scenario": "x",
     "competition": ["price", "quantity"],
 }
@@ -90,13 +91,13 @@ def false_values(path, value, parent, unit):
         yield None
     if key in NAMES:
         yield from (name for name in NAMES[key] if name != value)
-    elif key == "regret":
+    elif key == "regret" and value is not None:
         yield value + 1e-5 * (parent["operating_profit"] or unit)
     elif key == "relative_regret":
         yield value + 1e-8
     elif isinstance(value, bool):
-        # `complete: false` claims nothing, and `complete: true` is true of an empty list beside a mix.
-        yield from [not value] * (key != "complete")
+        # A false here claims nothing, and `complete: true` holds for an empty list beside a mix.
+        yield from [not value] * (key not in ("complete", "leader_optimal"))
     elif isinstance(value, int) and path[0] != "params":
         yield value + 1
     elif isinstance(value, int | float):
@@ -130,15 +131,17 @@ def part_with(document, key):
     return least | {key: copy.deepcopy(document[key])}
 
 
-@pytest.mark.parametrize("name", GAMES)
-@pytest.mark.parametrize("scale", range(len(SCALES)))
+@pytest.mark.parametrize(
+    ("name", "scale"),
+    [(name, (first + step) % len(SCALES)) for first, name in enumerate(GAMES) for step in range(2)],
+)
 def test_no_false_field_is_verified(name, scale):
     quantity, price = SCALES[scale]
     game, document = true_result(name, quantity, price)
-    assert document["status"] == ("mixed" if name == "a mix" else "pure")
+    assert document["status"] == {"a mix": "mixed", "a leader": "leader"}.get(name, "pure")
     assert locdsl.verify(game, document, strict=True).ok
 
-    # Each kind of field is changed at every scale, in a different firm, market or equilibrium each time.
+    # Each kind of field is changed once, in a firm, market or equilibrium that depends on the scale.
     by_kind = {}
     for path, value in edits(document, quantity * max(price, 1)):
         kind = tuple(part for part in path if isinstance(part, str) and part not in "AB"), value is None

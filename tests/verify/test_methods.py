@@ -1,11 +1,14 @@
 from dataclasses import replace
+from random import Random
 
 import pytest
 import z3
 
 import locdsl
 from locdsl.api import verifying
+from locdsl.game import distances
 from locdsl.game.proof import Leaf, Proof
+from locdsl_verify.properties import subgames
 from tests.verify.games import FOUR_NODES, METHODS, MODELS, NO_PURE, claim, refutations, ventures
 
 each_method = pytest.mark.parametrize("method", METHODS)
@@ -186,3 +189,19 @@ def test_a_deviation_from_the_prover_must_really_gain(four_nodes, monkeypatch):
 def test_z3_turns_to_exact_arithmetic_among_many_ties(last, verdict):
     game = ventures("facilities 2  budget 1.5", *[(1.0, 0.5)] * 11, (last, 0.5), (9.0, 1.1))
     assert locdsl.verify(game, claim(A=["s0", "s1"]), method="z3").verdict == verdict
+
+
+def test_a_game_on_coordinates_is_verified_without_its_whole_matrix(monkeypatch):
+    monkeypatch.setattr(distances, "MOST_STORED_PAIRS", 0)
+    game = locdsl.load(MODELS / "spain" / "duopoly.loc", {"n": 400, "f1": 3, "f2": 2})
+    result, between, sizes = locdsl.solve(game, starts=0), distances.PointDistances.between, []
+
+    def measured(*arguments):
+        block = between(*arguments)
+        sizes.append(block.size)
+        return block
+
+    monkeypatch.setattr(distances.PointDistances, "between", measured)
+    assert locdsl.verify(game, result, strict=True).ok
+    assert subgames.subgame(game, Random(0))
+    assert 0 < max(sizes) < 1049 * 400 / 4

@@ -3,13 +3,18 @@
 import math
 import time
 
+# One firm's best response, by enumeration or by Z3. Certificates have no limit, and hold no whole matrix.
 CHOICES = 10_000_000
 ENUMERATION_STEPS = 30_000_000_000
 MATRIX_CELLS = 50_000_000
 Z3_PAIRS = 200_000
+
+# Enumeration of all the profiles of a game.
 CENSUS_CHOICES = 2_000_000
 CENSUS_RIVAL_PROFILES = 30_000
 CENSUS_STEPS = 5_000_000_000
+
+# The costs held at once for an expectation over mixes.
 DRAWN_COSTS = 30_000_000
 
 # Up to here `auto` enumerates, which is quicker than starting the prover.

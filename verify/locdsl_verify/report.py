@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from locdsl.wording import listed
 from locdsl_verify.limits import UndecidedError
 
 Verdict = Literal["verified", "refuted", "undecided"]
@@ -20,7 +21,7 @@ class Deviation:
 
 @dataclass(frozen=True)
 class Check:
-    """One claim and what came of it. An `unchecked` claim stands beside the answer, and is no part of it."""
+    """One claim and its verdict. Only a claim that is not the answer itself can be `unchecked`."""
 
     claim: str
     verdict: Verdict | Literal["unchecked"]
@@ -59,6 +60,22 @@ def checked(claim: str, test: Callable[[], str], *, is_essential: bool = True) -
 
 @dataclass(frozen=True, repr=False)
 class Report:
+    """The outcome of `locdsl.verify`. It is true in an `if` only when the verdict is "verified".
+
+    Attributes
+    ----------
+    verdict
+        "refuted" if any claim is, else "undecided" if any claim is, else "verified".
+    tolerance
+        The regret that was allowed in the answer, as a share of operating profit.
+    checks
+        One entry for each claim, with its `claim`, `verdict`, `detail`, `method` and `deviation`.
+    unchecked
+        The claims that could not be checked. They affect the verdict only with `strict=True`.
+    notes
+        Remarks for the reader that change no verdict.
+    """
+
     model: str
     tolerance: float
     checks: tuple[Check, ...]
@@ -115,7 +132,7 @@ class Report:
         if self.ok:
             parts += self.qualifications
         if self.ok and self.unchecked:
-            parts.append(f"except for {' and '.join(self.unchecked)}")
+            parts.append(f"except for {listed(self.unchecked)}")
         return ", ".join(parts)
 
     def __str__(self) -> str:

@@ -26,6 +26,8 @@ def opening_cost(firm: Firm, sites: Sites) -> Fraction:
 
 def probabilities(mix: Mix) -> list[tuple[Sites, Fraction]]:
     """The mix with probabilities that sum to exactly 1."""
+    if len(mix) == 1:
+        return [(mix[0][0], Fraction(1))]
     total = sum(Fraction(probability) for _, probability in mix)
     return [(sites, Fraction(probability) / total) for sites, probability in mix if probability]
 
@@ -41,8 +43,8 @@ class Accounts:
         self.game = game
         self.deadline = deadline or Deadline()
         self.curves = DemandCurves(game.demand, game.competition)
-        self.least_cost = lru_cache(maxsize=256)(self._least_cost)
-        self._cost_draws = lru_cache(maxsize=64)(self._draw_costs)
+        self.least_cost = lru_cache(maxsize=256 + len(game.firms))(self._least_cost)
+        self._cost_draws = lru_cache(maxsize=64 + len(game.firms))(self._draw_costs)
         self._out_of_reach = [out_of_reach(firm) for firm in game.firms]
 
     def cost(self, firm: int, sites: Indices, markets: slice = EVERY_MARKET) -> Floats:

@@ -78,7 +78,8 @@ def lowest(firms: Sequence[Draws], markets: int, keep: int | None, at_least: int
     """The `keep` lowest costs among these firms, or all of them. Infinite costs fill `at_least` rows."""
     certain = [firm.costs[0] for firm in firms if firm.is_certain]
     rows = certain + [np.full(markets, np.inf)] * (at_least - min(at_least, len(firms)))
-    costs = np.sort(rows, axis=0)[:keep] if rows else np.zeros((0, markets))
+    costs = np.reshape(rows, (len(rows), markets))
+    costs = costs.min(axis=0, keepdims=True) if keep == 1 and rows else np.sort(costs, axis=0)[:keep]
     joint = Draws(np.arange(markets), costs, np.ones(markets))
     for firm in firms:
         if not firm.is_certain:

@@ -1,6 +1,7 @@
 """What each market of a game pays: the game's competition rule, applied to each market's demand family."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class DemandCurves:
         return profit
 
     def profit_or_infinity(self, cost: Floats, rivals: Floats, side: Side, markets: Selection) -> Floats:
-        profit = self._by_family(lambda *each: self.rule.profit(*each, side), markets, cost, rivals)
+        profit = self._by_family(partial(self.rule.profit, side=side), markets, cost, rivals)
         profit[np.isnan(profit)] = np.inf
         return profit
 

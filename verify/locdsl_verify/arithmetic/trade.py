@@ -153,7 +153,7 @@ class Trade:
         pairs, places = np.unique(np.concatenate(keys), return_inverse=True)
         market, site = np.divmod(pairs, len(self.accounts.game.site_ids))
         lower, upper, selling = (
-            np.array([np.bincount(places, row, len(pairs)) for row in np.hstack(parts)])
+            np.array([np.bincount(places, row, len(pairs)) for row in np.hstack(parts)], dtype=float)
             for parts in (least, most, may_sell)
         )
         return Shipments(site, market, lower, upper, selling[0] > 0)

@@ -96,7 +96,7 @@ class Claim:
         self.equilibria = [self._outcome(item) for item in _elements(root, "equilibria")]
         if bool(self.equilibria) != (self.status in ("pure", "mixed", "leader")):
             amount = "lists" if self.equilibria else "lists no"
-            raise root.damaged(f"has the status `{self.status}`, and {amount} `equilibria`")
+            raise root.damaged(f"has the status `{self.status}`, but {amount} `equilibria`")
 
         self.fingerprint = field.text() if (field := root.get("fingerprint")) else None
         self.params = {

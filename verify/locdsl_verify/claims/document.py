@@ -41,7 +41,7 @@ class Field:
         return None if value is None else self._child(key, value)
 
     def mapping(self) -> Mapping[str, Any]:
-        if not isinstance(self.value, Mapping):
+        if type(self.value) is not dict and not isinstance(self.value, Mapping):
             raise self._is_not("an object")
         return self.value
 
@@ -124,7 +124,7 @@ def read(path: Path, noun: str, fix: str) -> Field:
         if not error.doc.strip():
             raise input_error(f"the {noun} is an empty file", fix, place) from None
         is_cut = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
-        cause = "is cut short" if is_cut else f"is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}"
+        cause = "is incomplete" if is_cut else f"is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}"
         line = error.doc.split("\n")[error.lineno - 1].rstrip("\r")
         raise input_error(
             f"the {noun} {cause}", fix, Place(str(path), error.lineno, error.colno, source=line)

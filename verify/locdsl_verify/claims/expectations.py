@@ -106,14 +106,14 @@ def _least(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile | 
     except UndecidedError:
         if solved is None:
             raise
-        return _least_by_witness(examiner, expectation, solved)
+        return _least_of_one_firm(examiner, expectation, solved)
     least, profile = census.least_social_cost()
     return _compared(
         expectation, least, f"it is {figure(least, 15)}, at {profile_text(accounts.game, profile)}"
     )
 
 
-def _least_by_witness(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile) -> str:
+def _least_of_one_firm(examiner: Examiner, expectation: ExpectValue, solved: MixedProfile) -> str:
     """With one firm and inelastic demand, social cost can fall by no more than the firm's regret."""
     accounts, within = examiner.accounts, _within(expectation)
     reached = accounts.social_cost(solved)

@@ -38,18 +38,18 @@ def feasible_sites(game: Game, firm: Firm, ids: SiteIds) -> Sites:
         if site not in game.site_positions:
             raise RefutedError(f"the game has no site `{site}`; {suggestion(site, game.site_ids)}")
         if game.site_positions[site] in firm.existing:
-            raise RefutedError(f"{firm.name} runs {site} already, and only new sites are listed")
+            raise RefutedError(f"{firm.name} runs {site} already, and a result lists only new sites")
         if game.site_positions[site] not in firm.allowed:
             raise RefutedError(f"{firm.name} may not open {site}")
         if times > 1:
             raise RefutedError(f"{firm.name} opens {site} more than once")
     if len(ids) not in sizes(firm):
         rule = "may open at most" if firm.at_most else "must open"
-        raise RefutedError(f"{firm.name} opens {counted(len(ids), 'site')}, and {rule} {firm.facilities}")
+        raise RefutedError(f"{firm.name} opens {counted(len(ids), 'site')}, but {rule} {firm.facilities}")
     sites = tuple(sorted(game.site_positions[site] for site in ids))
     if not is_affordable(firm, sites):
         spent, budget = figure(firm.opening[list(sites)].sum()), figure(firm.spending_limit, 11)
-        raise RefutedError(f"{firm.name} spends {spent} on opening, and its budget is {budget}")
+        raise RefutedError(f"{firm.name} spends {spent} on opening sites, but its budget is {budget}")
     return sites
 
 

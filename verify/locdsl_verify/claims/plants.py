@@ -25,11 +25,11 @@ def errors(trade: Trade, index: int, plants: Sequence[PlantClaim]) -> Iterator[s
     running = {game.site_ids[site] for site in existing.union(*(sites for sites, _ in trade.profile[index]))}
     listed = Counter(plant.site for plant in plants)
     if listed != Counter(running):
-        site = min((listed - Counter(running)) + (Counter(running) - listed))
+        odd = min((listed - Counter(running)) + (Counter(running) - listed))
         problem = (
-            "is missing" if not listed[site] else "is repeated" if site in running else "is not one of them"
+            "is missing" if not listed[odd] else "is repeated" if odd in running else "is not one of them"
         )
-        yield f"in the list of the plants of {firm.name}, {site} {problem}"
+        yield f"in the list of the plants of {firm.name}, {odd} {problem}"
         return
 
     least, most = _by_site(trade.shipments(index), len(game.site_ids))
@@ -50,7 +50,7 @@ def errors(trade: Trade, index: int, plants: Sequence[PlantClaim]) -> Iterator[s
 def _by_site(shipments: Shipments, sites: int) -> tuple[Floats, Floats]:
     """Lower and upper bounds for each site: the three amounts, and the number of markets."""
     least, most = (
-        np.array([np.bincount(shipments.site, row, sites) for row in (*amounts, serves)])
+        np.array([np.bincount(shipments.site, row, sites) for row in (*amounts, serves)], dtype=float)
         for amounts, serves in (
             (shipments.least, shipments.least[0] > 0),
             (shipments.most, shipments.may_sell),

@@ -49,7 +49,10 @@ class Census:
         self._largest = counts.index(max(counts))
         self._movers = [firm for firm, count in enumerate(counts) if count > 1]
         self._batches = [list(batches(firm, markets)) for firm in self._firms]
-        self._costs = {firm: accounts.offers(firm) for firm in self._movers}
+        self._costs = {
+            firm: np.vstack([accounts.offers(firm), accounts.least_cost(firm, ())]) for firm in self._movers
+        }
+        """Site × market, with a last row for the firm's existing sites."""
         self._opening = [self._opening_beyond(index, Fraction(0)) for index in range(len(self._firms))]
         self._starts = np.cumsum([0, *(len(batch.places) for batch in self._batches[self._largest])])
         self._choices = {other: every_choice(self._firms[other]) for other in accounts.others(self._largest)}
@@ -110,8 +113,11 @@ class Census:
         if not self._movers:
             return [0]
         drawn = accounts.rivals(firm, as_mixed((*rivals[:firm], (), *rivals[firm:]))).costs
-        costs = np.vstack([self._costs[firm], accounts.least_cost(firm, ())])
-        profits = accounts.curves.profit(costs, drawn, 1)
+        costs = self._costs[firm]
+        profits = np.empty(costs.shape)
+        for markets in accounts.game.market_blocks(len(costs)):
+            accounts.deadline.check()
+            profits[:, markets] = accounts.curves.profit(costs[:, markets], drawn[:, markets], 1, markets)
         matrix, secured = profits[:-1], profits[-1]
         totals = []
         for batch in self._batches[firm]:

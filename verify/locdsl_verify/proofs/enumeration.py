@@ -1,4 +1,7 @@
-"""The method `enumerate`: try every deviation."""
+"""The method `enumerate`: decides whether a firm can gain by trying every feasible choice of sites.
+
+Each choice's profit is bounded from above and the present profit from below, so rounding hides no gain.
+"""
 
 import math
 
@@ -23,13 +26,13 @@ def obstacle(firm: Firm, markets: int) -> str | None:
     count = count_choices(firm)
     if count > limits.CHOICES:
         amount = f"{count:,}" if count <= 10**18 else "over 1e18"
-        return f"{firm.name} has {amount} choices, and `enumerate` takes {limits.CHOICES:,}"
+        return f"{firm.name} has {amount} choices, and the limit of `enumerate` is {limits.CHOICES:,}"
     if steps(firm, markets) > limits.ENUMERATION_STEPS:
         return (
-            f"choices × facilities × markets is past the {limits.ENUMERATION_STEPS:,} that `enumerate` takes"
+            f"choices × facilities × markets is above {limits.ENUMERATION_STEPS:,}, the limit of `enumerate`"
         )
     if len(firm.allowed) * markets > limits.MATRIX_CELLS:
-        return f"sites × markets is past the {limits.MATRIX_CELLS:,} that `enumerate` takes"
+        return f"sites × markets is above {limits.MATRIX_CELLS:,}, the limit of `enumerate`"
     return None
 
 
@@ -39,7 +42,7 @@ def find_deviation(position: Position, tolerance: float) -> Sites | None:
     if reason := obstacle(firm, markets):
         raise UndecidedError(f"{reason}: use `--method certificate`")
     matrix, present = position.matrix(), math.nextafter(float(position.least_operating), 0)
-    leaders: dict[bool, tuple[float, Sites]] = {}
+    best_by_kind: dict[bool, tuple[float, Sites]] = {}
     for batch in batches(firm, markets):
         position.accounts.deadline.check()
         operating = most_total(batch.combined(matrix, position.secured, np.maximum))
@@ -48,13 +51,13 @@ def find_deviation(position: Position, tolerance: float) -> Sites | None:
         passes = gain > tolerance * scale + NEGLIGIBLE
         for kind in (True, False):
             row = int(np.where(passes == kind, gain, -np.inf).argmax())
-            if passes[row] == kind and (kind not in leaders or gain[row] > leaders[kind][0]):
-                leaders[kind] = float(gain[row]), batch.sites(firm, row)
-    if True not in leaders:
+            if passes[row] == kind and (kind not in best_by_kind or gain[row] > best_by_kind[kind][0]):
+                best_by_kind[kind] = float(gain[row]), batch.sites(firm, row)
+    if True not in best_by_kind:
         return None
-    most_gain, suspect = leaders[True]
+    most_gain, suspect = best_by_kind[True]
     # The tolerance goes by the best response, which may be a larger venture that stays within it.
-    if False in leaders and position.gain(leaders[False][1], -1) >= most_gain:
+    if False in best_by_kind and position.gain(best_by_kind[False][1], -1) >= most_gain:
         return None
     return suspect
 

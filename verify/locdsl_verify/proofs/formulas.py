@@ -9,7 +9,7 @@ from typing import NamedTuple
 from locdsl.game.model import Firm, Floats
 
 # Z3 keeps the sum of a pseudo-Boolean constraint's weights in 31 bits.
-_GRAINS = 2**29
+_WEIGHT_UNITS = 2**29
 
 
 class Target(NamedTuple):
@@ -33,8 +33,8 @@ class Formulas:
             self._shared.append(_count("at-most", min(firm.facilities, len(self.sites)), self.sites))
         if self.sites and not firm.at_most:
             self._shared.append(_count("at-least", firm.facilities, self.sites))
-        self._ladders = [
-            self._ladder(market, column, floor)
+        self._levels = [
+            self._profit_levels(market, column, floor)
             for market, (column, floor) in enumerate(zip(profits.T.tolist(), secured.tolist(), strict=True))
         ]
 
@@ -43,27 +43,28 @@ class Formulas:
         return "\n".join([*self._shared, *self._exact(targets)])
 
     def rounded(self, target: Fraction) -> str:
-        """In whole grains, with profits rounded up and costs down. It admits all that `exact` does."""
-        grain = (sum(profits[0] for profits, _ in self._ladders) + sum(self._opening)) / Fraction(
-            _GRAINS
-        ) or 1
-        costs = [cost // grain for cost in self._opening]
+        """In whole units, with profits rounded up and costs down. It admits all that `exact` does."""
+        total = sum(profits[0] for profits, _ in self._levels) + sum(self._opening)
+        unit = total / Fraction(_WEIGHT_UNITS) or 1
+        costs = [cost // unit for cost in self._opening]
         terms = [(cost, f"(not {site})") for cost, site in zip(costs, self.sites, strict=True)]
-        needed = target // grain + 1 + sum(costs)
-        for profits, served in self._ladders:
-            grains = [-(-profit // grain) for profit in profits]
-            terms += [(grains[rung] - grains[rung + 1], name) for rung, name in enumerate(served)]
-            needed -= grains[-1]
+        needed = target // unit + 1 + sum(costs)
+        for profits, served in self._levels:
+            weights = [-(-profit // unit) for profit in profits]
+            terms += [(weights[rank] - weights[rank + 1], name) for rank, name in enumerate(served)]
+            needed -= weights[-1]
         statements = [*self._shared, _at_least(needed, terms)]
         if self._budget is not None:
-            grain = sum(self._opening) / Fraction(_GRAINS)
+            unit = sum(self._opening) / Fraction(_WEIGHT_UNITS)
             saved = [
-                (cost // grain, f"(not {site})") for cost, site in zip(self._opening, self.sites, strict=True)
+                (cost // unit, f"(not {site})") for cost, site in zip(self._opening, self.sites, strict=True)
             ]
-            statements.append(_at_least(sum(cost for cost, _ in saved) - self._budget // grain, saved))
+            statements.append(_at_least(sum(cost for cost, _ in saved) - self._budget // unit, saved))
         return "\n".join(statements)
 
-    def _ladder(self, market: int, column: list[float], floor: float) -> tuple[list[Fraction], list[str]]:
+    def _profit_levels(
+        self, market: int, column: list[float], floor: float
+    ) -> tuple[list[Fraction], list[str]]:
         """The market's profits in falling order. All but the last have a variable for earning that much."""
         profits: list[Fraction] = []
         served = ["false"]
@@ -78,11 +79,11 @@ class Formulas:
         return [*profits, Fraction(floor)], served[1:]
 
     def _exact(self, targets: Sequence[Target]) -> Iterator[str]:
-        for market, (profits, served) in enumerate(self._ladders):
+        for market, (profits, served) in enumerate(self._levels):
             yield f"(declare-const value{market} Real)"
             for profit, better in zip(profits, ["false", *served], strict=True):
                 yield f"(assert (or {better} (<= value{market} {_real(profit)})))"
-        values = " ".join(f"value{market}" for market in range(len(self._ladders)))
+        values = " ".join(f"value{market}" for market in range(len(self._levels)))
         costs = zip(self.sites, self._opening, strict=True)
         charges = " ".join(f"(ite {site} {_real(cost)} 0.0)" for site, cost in costs if cost)
         yield f"(define-fun operating () Real (+ 0.0 {values}))"

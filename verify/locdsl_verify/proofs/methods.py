@@ -57,7 +57,7 @@ class Examiner:
                 finding = self._run(method, position)
                 if not isinstance(finding, Proved):
                     return self._refutation(claim, method, position, finding)
-                proved = f"its regret is at most {figure(self.tolerance)} of operating profit"
+                proved = f"its regret is at most {figure(self.tolerance)} of its operating profit"
                 return Check(claim, "verified", f"{proved} ({method}: {finding.how})", method)
             except FlawError as flaw:
                 return Check(claim, "refuted", f"the certificate fails: {flaw}", method)
@@ -98,11 +98,11 @@ class Examiner:
         if method == "z3":
             from locdsl_verify.proofs import smt
 
-            suspect, how = smt.find_deviation(position, self.tolerance), "a better choice is unsatisfiable"
+            suspect, how = smt.find_deviation(position, self.tolerance), "no better choice exists"
         else:
             suspect = enumeration.find_deviation(position, self.tolerance)
             how = counted(count_choices(position.firm), "choice")
-            how += ", less any over budget" if position.firm.spending_limit < math.inf else ""
+            how += ", except those over budget" if position.firm.spending_limit < math.inf else ""
         return Proved(how) if suspect is None else suspect
 
     def _certify(self, position: Position) -> Proved | Sites:

@@ -1,4 +1,10 @@
-"""The method `z3`: "a better deviation exists" is unsatisfiable."""
+"""The method `z3`: a firm cannot gain if "some feasible choice earns more" is unsatisfiable.
+
+Z3 (de Moura and Bjørner, "Z3: an efficient SMT solver", 2008) first gets a pseudo-Boolean formula, with
+profits rounded up and costs rounded down, so that "unsatisfiable" carries over to the true numbers. Each
+choice that it offers is computed again in exact fractions, and is excluded if it is no better. After 16 such
+near ties, the question is put in linear arithmetic over the rationals.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +29,7 @@ def find_deviation(position: Position, tolerance: float) -> Sites | None:
     """The best choice that may pass the tolerance. None proves that the firm's regret is within it."""
     if len(position.firm.allowed) * len(position.secured) > limits.Z3_PAIRS:
         raise UndecidedError(
-            f"sites × markets is past the {limits.Z3_PAIRS:,} that `z3` takes: use `--method certificate`"
+            f"sites × markets is above {limits.Z3_PAIRS:,}, the limit of `z3`: use `--method certificate`"
         )
     search, share = _Search(position), Fraction(tolerance)
     floor = position.least_profit + Fraction(NEGLIGIBLE)
