@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import chain
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.errors import Diagnostic, InputError, Place, input_error
-from locdsl.game.model import Floats, Indices
+from locdsl.game.model import Floats, Indices, Mask
 from locdsl.language.data.clauses import allowed_checks, options_by_name
 from locdsl.language.data.distances.common import (
     Distances,
@@ -40,8 +40,10 @@ def from_matrix(
     forward, backward = _listings(statement, options, rows, markets, sites)
     transposed = backward is None and _is_transposed(statement, forward, markets, sites, allowed)
     origins, destinations = dict.fromkeys(forward.origins), dict.fromkeys(forward.destinations)
-    if backward or transposed:
-        origins, destinations = (destinations, origins) if transposed else (origins | destinations,) * 2
+    if backward:
+        origins = destinations = origins | destinations
+    elif transposed:
+        origins, destinations = destinations, origins
     lack = "row" if statement.columns else "column"
     notes = [
         *check_coverage("market", markets.ids, destinations, "matrix", lack, statement.place, allowed),
@@ -54,7 +56,7 @@ def from_matrix(
     own_rows, own_columns = shared_places(markets, sites)
     if backward:
         mirror = backward.read(sites.ids, markets.ids).T
-        matrix = _both_ways(matrix, mirror, forward, markets, sites)
+        matrix = np.ascontiguousarray(_both_ways(matrix, mirror, forward, markets, sites))
     if diagonal := options.get("diagonal"):
         scope = replace(scope, notes=notes).over("market", markets)
         matrix[own_rows, own_columns] = _diagonal(diagonal, scope, own_rows, len(markets))
@@ -62,14 +64,7 @@ def from_matrix(
         raise _blank_error(matrix, forward, markets, sites, options)
     if (unlisted := matrix == UNLISTED).any():
         if Check.SIMILAR_IDS not in allowed:
-            # Otherwise a row whose id is spelt in another way is ignored, like those of other places.
-            lacking = chain(
-                np.array(markets.ids)[unlisted.any(axis=1)], np.array(sites.ids)[unlisted.any(axis=0)]
-            )
-            others = (origins | destinations).keys() - {*markets.ids, *sites.ids}
-            refuse_respelt_ids(
-                "markets and sites", map(str, lacking), sorted(others), "matrix", statement.place
-            )
+            _refuse_ignored_rows(unlisted, [*origins, *destinations], markets, sites, statement.place)
         matrix[unlisted] = np.inf
     one_way = backward is None and Check.ONE_WAY not in allowed
     notes += shape_notes(matrix, markets, sites, statement.place, one_way=one_way, diagonal=not diagonal)
@@ -133,6 +128,15 @@ def _both_ways(matrix: Floats, mirror: Floats, listing: Listing, markets: Rows, 
         return np.select(kinds, np.array([0, 1 if zeros_fill else 4, 2, 3], dtype=np.int8), np.int8(5))
 
     return np.where(both, np.minimum(matrix, mirror), np.where(rank(mirror) > rank(matrix), mirror, matrix))
+
+
+def _refuse_ignored_rows(unlisted: Mask, ids: list[str], markets: Rows, sites: Rows, place: Place) -> None:
+    """A pair may be missing because its row spells an id in another way, and was taken for another place."""
+    lacking = [*compress(markets.ids, unlisted.any(axis=1)), *compress(sites.ids, unlisted.any(axis=0))]
+    known = {*markets.ids, *sites.ids}
+    refuse_respelt_ids(
+        "markets and sites", lacking, (one for one in ids if one not in known), "matrix", place
+    )
 
 
 def _diagonal(option: syntax.Option, scope: Scope, rows: Indices, count: int) -> Floats:
