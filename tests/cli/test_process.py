@@ -77,7 +77,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_solver():
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"to move" not in shown:
+        while b"best response of" not in shown:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         while b"interrupted" not in shown:

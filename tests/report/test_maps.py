@@ -80,6 +80,12 @@ def test_land_lies_where_it_should(land, sea):
     ] == [True, False]
 
 
+def test_no_shore_cuts_across_a_corner_of_the_frame():
+    frame = Box(-3, 3, -1, 1)
+    canaries = coast.outlines(Projection(-15.7, 28.3), frame, frame)
+    assert max(np.abs(np.diff(shape, axis=0)).min(axis=1).max() for shape in canaries.shores) < 0.5
+
+
 def test_no_shore_runs_along_the_180th_meridian():
     _, found = outlines_around(180, -17)
 

@@ -91,5 +91,7 @@ def _without_seams(shape: Floats) -> list[Floats]:
 def _cut_to(frame: Box, points: Floats) -> Floats:
     """Press the parts outside onto the frame, and drop the vertices that then lie along a straight side."""
     points = frame.clamp(points).round(3)
+    # Two copies of a corner would each seem to lie along a side.
+    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
     straight = ((points[1:-1] == points[:-2]) & (points[1:-1] == points[2:])).any(axis=1)
     return np.delete(points, np.flatnonzero(straight) + 1, axis=0)
