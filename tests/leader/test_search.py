@@ -42,10 +42,10 @@ def test_the_screen_never_underrates_a_commitment():
         truth = Stackelberg(game := leader_game(seed, sites=6))
         roles = Roles(Payoffs(game), truth.leader, truth.follower)
         screen = Screen(roles, truth.commitments[-1], truth.responses[0])
+        bounds = dict(screen.bounds(truth.commitments))
         for commitment in truth.commitments:
-            if bound := screen.bound(commitment):
-                bounded += 1
-                assert bound.operating >= truth.guarantee(commitment)[0] * (1 - 1e-12)
+            bounded += bounds[commitment] < float("inf")
+            assert bounds[commitment] >= truth.guarantee(commitment)[0] * (1 - 1e-12)
     assert bounded > 100
 
 

@@ -1,16 +1,18 @@
 """Proves the leader's choice best, by going through all its choices.
 
-Three upper bounds on a commitment's guarantee are tried, from the cheapest: the leader's profit if the
-follower opened nothing, the bound of `screen.py`, and the leader's profit against any one best response. Ties
-are broken only for a commitment that passes all three.
+A commitment is skipped if an upper bound on its guarantee is no better than the best so far. The bound comes
+from `screen.py`, or else it is the leader's profit if the follower opened nothing. The others get one exact
+best response, and ties are broken only if that response still leaves the commitment ahead.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 from locdsl.equilibrium.leader.follower import Follower
 from locdsl.equilibrium.leader.roles import Roles
-from locdsl.game.choices import choices, count_choices
+from locdsl.game.choices import choices, count_choices, opening_costs
 from locdsl.game.model import Sites
+from locdsl.game.payoff import Earnings
 
 # docs/leader.md gives these limits to users. Work is counted in pairs of a market and a follower's site.
 _MOST_WORK = 130_000_000_000
@@ -35,32 +37,26 @@ def try_every_choice(follower: Follower, progress: Callable[[str], None]) -> boo
     """Make the follower's `incumbent` the best commitment. Returns False if that turns out too much work."""
     roles = follower.roles
     firm = roles.game.firms[roles.leader]
-    commitments, screen = list(choices(firm)), None
-    if len(commitments) > _SCREENED_CHOICES and follower.incumbent:
-        from locdsl.equilibrium.leader.screen import Screen
-
-        screen = Screen(roles, follower.incumbent.commitment, follower.incumbent.answer.best.sites)
-        # Choices from the same few runs of sites go together, so that the screen's matrices are used again.
-        if len(firm.allowed) > screen.capacity:
-            runs = firm.allowed.searchsorted(range(len(firm.opening))) // max(
-                1, screen.capacity // firm.facilities
-            )
-            commitments.sort(key=lambda sites: runs[list(sites)].tolist())
-
-    def can_improve(commitment: Sites) -> bool:
-        is_worth_asking = firm.opening.any() or len(roles.game.firms[roles.follower].existing)
-        if is_worth_asking and not follower.beats(roles.leader_earnings(commitment, ()), follower.incumbent):
-            return False
-        bound = screen.bound(commitment) if screen else None
-        return bound is None or follower.beats(bound, follower.incumbent)
-
+    commitments = list(choices(firm))
     exact, most_exact = 0, max(_SAMPLE, _MOST_EXACT_WORK // work_per_choice(roles))
-    for number, commitment in enumerate(commitments, start=1):
+    for number, (commitment, bound) in enumerate(_bounds(follower, commitments), start=1):
         follower.clock.check()
         progress(f"going through the leader's choices: {number:,} of {len(commitments):,}")
-        if can_improve(commitment):
+        if bound == math.inf:
+            bound = roles.leader_earnings(commitment, ()).operating
+        if follower.beats(Earnings(bound, opening_costs(firm, commitment)), follower.incumbent):
             exact += 1
+            # Give up as soon as the rate shows that the allowance will not do.
             if exact > most_exact * min(1.0, 2 * max(number, _SAMPLE) / len(commitments)):
                 return False
             follower.improvement(commitment, follower.incumbent)
     return True
+
+
+def _bounds(follower: Follower, commitments: Sequence[Sites]) -> Iterator[tuple[Sites, float]]:
+    if len(commitments) <= _SCREENED_CHOICES or follower.incumbent is None:
+        return ((commitment, math.inf) for commitment in commitments)
+    from locdsl.equilibrium.leader.screen import Screen
+
+    commitment, answer, _ = follower.incumbent
+    return Screen(follower.roles, commitment, answer.best.sites).bounds(commitments)

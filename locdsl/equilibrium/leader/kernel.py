@@ -51,7 +51,7 @@ class Workspace(NamedTuple):
     """The same, but never below the multipliers, which are the first row."""
     direction: Singles
     free: Indices
-    """The rows, by falling reduced profit."""
+    """The rows that a best response may still use."""
     reduced_profit: Floats
     sums: Floats
     """The running sums of `reduced_profit`, from 0."""
@@ -100,18 +100,31 @@ def _offer(problem: Problem, work: Workspace, rows: Indices, floor: float) -> fl
 
 
 @kernel
-def _rank(problem: Problem, work: Workspace, count: int) -> None:
-    """Sort the first `count` free rows by reduced profit. By insertion, since the order changes little."""
+def _sort(work: Workspace, count: int, head: int) -> None:
+    """Of the first `count` free rows, put the `head` of greatest reduced profit first, in order."""
     free, reduced_profit = work.free, work.reduced_profit
     for place in range(count):
-        j, slot = free[place], place
-        value = _surplus(problem.profit[j], work.levels[0]) - problem.opening[j]
+        j, value, slot = free[place], reduced_profit[place], place
+        if place >= head:
+            if value <= reduced_profit[head - 1]:
+                continue
+            free[place], reduced_profit[place], slot = free[head - 1], reduced_profit[head - 1], head - 1
         while slot and reduced_profit[slot - 1] < value:
             free[slot], reduced_profit[slot] = free[slot - 1], reduced_profit[slot - 1]
             slot -= 1
         free[slot], reduced_profit[slot] = j, value
-    for place in range(count):
+    for place in range(head):
         work.sums[place + 1] = work.sums[place] + reduced_profit[place]
+
+
+@kernel
+def _drop_below(work: Workspace, count: int, least: float) -> int:
+    """Keep the free rows whose reduced profit reaches `least`, in their order. Returns how many."""
+    kept = 0
+    for place in range(count):
+        work.free[kept], work.reduced_profit[kept] = work.free[place], work.reduced_profit[place]
+        kept += work.reduced_profit[place] >= least
+    return kept
 
 
 @summing_kernel
@@ -177,11 +190,14 @@ def shortlist(problem: Problem, work: Workspace, pool: Choices) -> int:
         work.levels[0, k] = _FIRST_SHARE * work.served[size, k]
         work.direction[k] = 0
     for j in range(count):
-        most_opening = max(most_opening, size * problem.opening[j])
+        work.free[j], most_opening = j, max(most_opening, size * problem.opening[j])
 
     least_bound, step_size, stalled, rows_read = np.inf, _FIRST_STEP_SIZE, 0, 0
     for step in range(1, _STEPS + 1):
-        _rank(problem, work, count)
+        for place in range(count):
+            j = work.free[place]
+            work.reduced_profit[place] = _surplus(problem.profit[j], work.levels[0]) - problem.opening[j]
+        _sort(work, count, size)
         floor = _offer(problem, work, work.free[:size], floor)
         work.bounds[0] = _surplus(work.levels[0], work.served[0])
         bound = work.bounds[0] + work.sums[size]
@@ -190,10 +206,10 @@ def shortlist(problem: Problem, work: Workspace, pool: Choices) -> int:
         slack = bound - floor + error
         if not 0 < slack < np.inf:
             return 0
-        while work.reduced_profit[size - 1] - work.reduced_profit[count - 1] > slack:
-            count -= 1
+        count = _drop_below(work, count, work.reduced_profit[size - 1] - slack)
         rows_read += count + 4 * size
         if step >= _FIRST_LISTING and step & (step - 1) == 0:
+            _sort(work, count, count)
             found = _list_choices(problem, work, count, floor - error, int(_NODES_PER_ROW * rows_read))
             if found:
                 return found

@@ -45,12 +45,6 @@ class Roles:
         return profit
 
     def leader_earnings(self, commitment: Sites, response: Sites) -> Earnings:
-        costs = (
-            self.payoffs.least_cost(self.leader, commitment),
-            self.payoffs.least_cost(self.follower, response),
-        )
-        return self.leader_earnings_at(commitment, *costs)
-
-    def leader_earnings_at(self, commitment: Sites, own: Floats, rival: Floats) -> Earnings:
-        operating = float(self.market_profit(own, rival).sum())
-        return Earnings(operating, opening_costs(self.game.firms[self.leader], commitment))
+        least_cost = self.payoffs.least_cost
+        profit = self.market_profit(least_cost(self.leader, commitment), least_cost(self.follower, response))
+        return Earnings(float(profit.sum()), opening_costs(self.game.firms[self.leader], commitment))

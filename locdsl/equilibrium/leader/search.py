@@ -19,7 +19,8 @@ _LOCAL_WORK = 800_000_000
 _FEWEST_TRIALS = 30
 _MOST_TRIALS = 2_000
 _MOST_STARTS = 20
-# Before going through all choices, local search tries this share of them, to give the bounds a target.
+# Before going through all choices, a brief local search gives the bounds a target.
+_WARM_UP_TRIALS = 30
 _WARM_UP_SHARE = 0.002
 
 
@@ -102,7 +103,7 @@ def _search(
     commitments = list(dict.fromkeys(start[roles.leader] for start in starts))
     trials, count = count_trials(roles), count_choices(leader)
     if exhaustive.is_feasible(roles):
-        LocalSearch(follower, min(trials, int(_WARM_UP_SHARE * count)), seed, progress).run(commitments)
+        LocalSearch(follower, min(_WARM_UP_TRIALS, int(_WARM_UP_SHARE * count)), seed, progress).run(commitments)
         found.is_optimal = exhaustive.try_every_choice(follower, progress)
     if found.is_optimal:
         found.steps.append(
