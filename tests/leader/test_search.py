@@ -51,7 +51,7 @@ def test_the_screen_never_underrates_a_commitment():
 
 def test_local_search_alone_reaches_the_optimum_and_claims_no_proof(monkeypatch):
     monkeypatch.setattr(exhaustive, "_MOST_WORK", 0)
-    monkeypatch.setattr(search, "_MOST_TRIALS", 20)
+    monkeypatch.setattr(search, "_MOST_STEPS", 20)
     for seed in range(40, 46):
         found = lead(game := leader_game(seed, sites=8))
         assert not found.is_optimal

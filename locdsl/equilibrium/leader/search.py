@@ -16,11 +16,11 @@ from locdsl.wording import counted
 
 # docs/leader.md gives these figures to users.
 _LOCAL_WORK = 800_000_000
-_FEWEST_TRIALS = 30
-_MOST_TRIALS = 2_000
+_FEWEST_STEPS = 30
+_MOST_STEPS = 2_000
 _MOST_STARTS = 20
 # Before going through all choices, a brief local search gives the bounds a target.
-_WARM_UP_TRIALS = 30
+_WARM_UP_STEPS = 30
 _WARM_UP_SHARE = 0.002
 
 
@@ -86,9 +86,9 @@ def lead(
     return found
 
 
-def count_trials(roles: Roles) -> int:
-    """How many choices the local search tries when it works alone. It depends on the game's size only."""
-    return min(_MOST_TRIALS, max(_FEWEST_TRIALS, _LOCAL_WORK // exhaustive.work_per_choice(roles)))
+def count_steps(roles: Roles) -> int:
+    """How many steps the local search takes when it works alone. It depends on the game's size only."""
+    return min(_MOST_STEPS, max(_FEWEST_STEPS, _LOCAL_WORK // exhaustive.work_per_choice(roles)))
 
 
 def _search(
@@ -101,9 +101,11 @@ def _search(
     roles = follower.roles
     leader = roles.game.firms[roles.leader]
     commitments = list(dict.fromkeys(start[roles.leader] for start in starts))
-    trials, count = count_trials(roles), count_choices(leader)
+    steps, count = count_steps(roles), count_choices(leader)
     if exhaustive.is_feasible(roles):
-        LocalSearch(follower, min(_WARM_UP_TRIALS, int(_WARM_UP_SHARE * count)), seed, progress).run(commitments)
+        LocalSearch(follower, min(_WARM_UP_STEPS, int(_WARM_UP_SHARE * count)), seed, progress).run(
+            commitments
+        )
         found.is_optimal = exhaustive.try_every_choice(follower, progress)
     if found.is_optimal:
         found.steps.append(
@@ -111,9 +113,9 @@ def _search(
         )
         return
     found.steps.append(f"{leader.name} has too many choices to examine them all.")
-    LocalSearch(follower, trials, seed, progress).run(commitments)
+    LocalSearch(follower, steps, seed, progress).run(commitments)
     found.steps.append(
-        f"A local search made {counted(trials, 'trial')}, each with the follower's exact answer."
+        f"A local search made {counted(steps, 'step')}. The follower's answer to its best choice is exact."
     )
 
 
