@@ -7,7 +7,7 @@ from games import generated_game
 
 import locdsl
 from locdsl.equilibrium.master import solve_master
-from locdsl.equilibrium.scan import count_cases, scan
+from locdsl.equilibrium.scan import count_rival_profiles, scan
 from locdsl.game.model import Profile
 from locdsl.response.clock import Clock, OutOfTimeError
 from locdsl.response.responder import Responder
@@ -36,7 +36,7 @@ def main() -> None:
             if len(complete) > 1:
                 raise SystemExit(f"the searches disagree: {lists}")
             count = len(complete.pop()) if complete else "?"
-            yield markets, sites, facilities, f"{count_cases(game):,}", count, *times
+            yield markets, sites, facilities, f"{count_rival_profiles(game):,}", count, *times
 
     header = "markets", "sites", "facilities each", "choices each", "equilibria", "scan, s", "master MILP, s"
     harness.print_table(header, rows())

@@ -7,7 +7,7 @@ import pytest
 import locdsl
 from tests.cli.runner import run
 from tests.docs.pages import FENCE, PAGES, fenced, read
-from tests.report.games import RING, ROOT, SPAIN
+from tests.report.games import RING, ROOT
 
 
 def prose(page):
@@ -36,16 +36,22 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_readmes_model_is_the_spanish_duopoly(monkeypatch):
-    monkeypatch.chdir(SPAIN.parent)
+    model = ROOT / "models" / "mainland-spain" / "two-firms.loc"
+    monkeypatch.chdir(model.parent)
     short, full = (
-        locdsl.solve(game) for game in (locdsl.loads(*fenced("README.md", "loc")), locdsl.load(SPAIN))
+        locdsl.solve(game, starts=0)
+        for game in (locdsl.loads(*fenced("README.md", "loc")), locdsl.load(model))
     )
     assert short.equilibria == full.equilibria
 
 
-@pytest.mark.parametrize("command", ["solve", "evaluate", "check", "export", "new"])
+@pytest.mark.parametrize(
+    "command", ["solve", "evaluate", "check", "export", "new", "compare", "sweep", "verify"]
+)
 def test_every_option_is_documented(command):
-    manual = read("docs/commands.md") + read("docs/outputs.md")
+    manual = "".join(
+        read(f"docs/{page}.md") for page in ("commands", "outputs", "compare", "sweeps", "verify")
+    )
     assert [
         option for option in re.findall(r"--[a-z-]+", run(command, "--help").stdout) if option not in manual
     ] == []
@@ -55,6 +61,7 @@ def test_every_key_of_the_result_is_documented():
     result = locdsl.solve(locdsl.loads(RING)).to_dict()
     (outcome,) = result["equilibria"]
     keys = {*result, *outcome, *outcome["firms"]["A"], *outcome["markets"][0]}
+    keys |= {*outcome["firms"]["A"]["plants"][0], *result["survey"]}
     assert keys <= set(re.findall(r"`(\w+)`", read("docs/result.md")))
 
 
