@@ -94,4 +94,5 @@ def _cut_to(frame: Box, points: Floats) -> Floats:
     # Two copies of a corner would each seem to lie along a side.
     points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
     straight = ((points[1:-1] == points[:-2]) & (points[1:-1] == points[2:])).any(axis=1)
-    return np.delete(points, np.flatnonzero(straight) + 1, axis=0)
+    kept: Floats = np.delete(points, np.flatnonzero(straight) + 1, axis=0)
+    return kept

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from locdsl.game.model import Game
+from locdsl.game.outcome import labels_of
 from locdsl.game.result import site_probabilities
 from locdsl.report import plain_files
 from locdsl.report.maps.geometry import given_points
@@ -34,7 +34,7 @@ def write_geojson(report: ResultReport, path: Path) -> None:
 
 
 def write_xlsx(report: ResultReport, path: Path) -> None:
-    labels, result = _labels(report.game, "site"), report.result
+    labels, result = labels_of(report.game).site, report.result
     summary = [(name, json.dumps(v) if isinstance(v, dict) else v) for name, v in _summary(report).items()]
     tables = {
         "Firms": columns.firm_columns(report.outcome, labels),
@@ -75,14 +75,10 @@ def _sheet(title: str, table: Columns) -> Sheet:
     return Sheet(title, list(table), zip(*table.values(), strict=True))
 
 
-def _labels(game: Game, dimension: str) -> dict[str, str]:
-    return dict(zip(game.arrays[dimension].tolist(), game.arrays[f"{dimension}_label"].tolist(), strict=True))
-
-
 def _markets(report: ResultReport, *, with_coordinates: bool) -> Columns:
     """The released columns, which end with the coordinates, and then the newer ones."""
     game = report.game
-    known = columns.market_columns(report.outcome, game.market_ids, _labels(game, "site"))
+    known = columns.market_columns(report.outcome, game.market_ids, labels_of(game).site)
     if game.scenario:
         known["scenario"] = [game.scenario] * len(game.market_ids)
     table: Columns = {"market": game.market_ids, "label": game.arrays["market_label"].tolist()}
@@ -95,7 +91,7 @@ def _markets(report: ResultReport, *, with_coordinates: bool) -> Columns:
 
 def _facilities(report: ResultReport) -> Iterator[tuple[Sequence[float], dict[str, Any]]]:
     game, outcome = report.game, report.outcome
-    points, labels = given_points(game, "site").tolist(), _labels(game, "site")
+    points, labels = given_points(game, "site").tolist(), labels_of(game).site
     for name, existing in report.names.existing.items():
         firm = outcome.firms[name] if outcome else None
         plants = {plant.site: plant for plant in firm.plants or ()} if firm else {}
