@@ -28,13 +28,12 @@ _FEWEST_WALK_STEPS = 20
 
 def look_for_pure(state: SearchState) -> None:
     """Try the heuristics until `state` has a pure equilibrium, or until they have had their effort."""
-    game, options = state.game, state.options
-    is_thorough = options.pure or options.all
-    factors = (1, THOROUGH_FACTOR) if is_thorough and complete.is_long_to_scan(game) else (1,)
-    for factor in factors:
+    game, is_thorough = state.game, state.options.pure or state.options.all
+    for factor in (1, THOROUGH_FACTOR) if is_thorough else (1,):
         if not (state.pure or state.is_complete):
             _restart(state, factor * RESTARTS)
-        if state.pure:
+        # A short scan that follows will decide sooner than a walk.
+        if state.pure or (is_thorough and not complete.is_long_to_scan(game)):
             return
         if math.prod(map(count_choices, game.firms)) <= MOST_COMPARED_PROFILES:
             _compare_all(state)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from locdsl.game.model import Game, MixedProfile, Profile, as_mixed
+from locdsl.game.model import Game, MixedProfile, Profile
 from locdsl.game.outcome import describe, site_ids
 from locdsl.game.payoff import Payoffs
 from locdsl.game.result import Outcome, SiteIds
@@ -37,11 +37,13 @@ def with_regrets(
     return replace(outcome, firms=firms)
 
 
-def with_regret_bounds(responder: Responder, profile: Profile, tolerance: float) -> Outcome:
-    """After a time limit: the outcome of a profile, with a proved bound on each regret where one is known."""
-    outcome = describe(responder.payoffs, as_mixed(profile))
+def with_regret_bounds(
+    outcome: Outcome, responder: Responder, profile: MixedProfile, tolerance: float
+) -> Outcome:
+    """After a time limit: the outcome, with a proved bound for each firm whose regret is not given."""
     firms = dict(outcome.firms)
-    for firm, name in enumerate(outcome.firms):
-        _, bound = responder.bounded_regret(firm, as_mixed(profile), tolerance)
-        firms[name] = replace(firms[name], regret_bound=bound if math.isfinite(bound) else None)
+    for index, (name, firm) in enumerate(outcome.firms.items()):
+        if firm.regret is None:
+            _, bound = responder.bounded_regret(index, profile, tolerance)
+            firms[name] = replace(firm, regret_bound=bound if math.isfinite(bound) else None)
     return replace(outcome, firms=firms)

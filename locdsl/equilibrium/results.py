@@ -1,6 +1,6 @@
 """`solve` and `evaluate`: run the search, and turn what it found into a Result or an Outcome."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,8 +10,9 @@ from locdsl.equilibrium.outcomes import by_name, with_regret_bounds, with_regret
 from locdsl.equilibrium.procedure import moved
 from locdsl.equilibrium.search import search
 from locdsl.equilibrium.social_cost import is_inelastic
-from locdsl.equilibrium.state import Progress, SearchState, SurveyState
+from locdsl.equilibrium.state import Progress, SearchState
 from locdsl.game.model import Game, MixedProfile, Profile, as_mixed
+from locdsl.game.outcome import describe
 from locdsl.game.result import Outcome, Result, Status, Survey
 from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 from locdsl.response.responder import Regret, Responder
@@ -38,7 +39,8 @@ def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcom
     with suppress(OutOfTimeError, SolverError):
         for firm in range(len(profile)):
             regrets.append(responder.regret(firm, profile, options.pure_tolerance))
-    return with_regrets(responder.payoffs, profile, regrets, name_every_response=True)
+    outcome = with_regrets(responder.payoffs, profile, regrets, name_every_response=True)
+    return with_regret_bounds(outcome, responder, profile, options.pure_tolerance)
 
 
 def _solve_with_leader(
@@ -59,7 +61,7 @@ def _solve_with_leader(
         pure_exists=None,
         complete=False,
         steps=("First, the game was solved with simultaneous moves.", *state.steps, *commitment.steps),
-        survey=state.survey and _survey(state, state.survey, state.survey.equilibria),
+        survey=_survey(state, starts),
         leader=leader,
         leader_optimal=commitment.is_optimal or None,
     )
@@ -138,14 +140,20 @@ def _with_pure(result: Result, state: SearchState) -> Result:
         best = distinct.extreme(options.selected_firm(state.game))
         listed = [best, *(profile for profile in listed if options.all and profile != best)]
     equilibria = _outcomes(state, listed[:1], with_markets=True) + _outcomes(state, listed[1:])
-    result = replace(result, equilibria=equilibria, select=options.select)
-    if state.survey:
-        result = replace(result, survey=_survey(state, state.survey, distinct))
+    result = replace(
+        result, equilibria=equilibria, select=options.select, survey=_survey(state, list(distinct))
+    )
     return _with_comparison(result, state.game) if options.all else result
 
 
-def _survey(state: SearchState, found: SurveyState, profiles: Iterable[Profile]) -> Survey:
-    return Survey(found.starts, _outcomes(state, profiles), found.is_complete or state.is_complete)
+def _survey(state: SearchState, profiles: Sequence[Profile]) -> Survey | None:
+    """None if there was no survey, or if a limit stopped it before it had learnt anything."""
+    if state.survey is None:
+        return None
+    is_complete = state.survey.is_complete or state.is_complete
+    if not (state.survey.starts or is_complete or len(profiles) > 1):
+        return None
+    return Survey(state.survey.starts, _outcomes(state, profiles), is_complete)
 
 
 def _outcomes(
@@ -184,5 +192,7 @@ def _with_best_so_far(result: Result, state: SearchState) -> Result:
     if unfinished and unfinished.profile == as_mixed(profile):
         profile = moved(profile, unfinished.firm, unfinished.incumbent.response.sites)
     if state.is_out_of_time:
-        result = replace(result, best_found=with_regret_bounds(state.responder, profile, state.tolerance))
+        outcome = describe(state.responder.payoffs, as_mixed(profile))
+        best = with_regret_bounds(outcome, state.responder, as_mixed(profile), state.tolerance)
+        result = replace(result, best_found=best)
     return result if state.procedure.cycle else replace(result, reached=by_name(state.game, profile))

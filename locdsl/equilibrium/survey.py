@@ -60,7 +60,7 @@ def run_survey(state: SearchState) -> None:
     try:
         survey.run()
     finally:
-        state.note(survey.summary())
+        survey.conclude()
 
 
 def _is_scanned(game: Game) -> bool:
@@ -98,15 +98,22 @@ class _Survey:
             # A few sites can make a best response very hard, so the size of a game is not limit enough.
             count = default_starts(game)
             steps = first_steps + count * len(game.firms) * _STEPS_FOR_A_START
-            with suppress(OutOfStepsError), clock.allowing(steps):
-                self._start_until(count)
+            try:
+                with clock.allowing(steps):
+                    self._start_until(count)
+            except OutOfStepsError:
+                self._state.note(
+                    "The survey stopped early, because best responses take long in this game. "
+                    "Give a number of starts to make it go on."
+                )
 
-    def summary(self) -> str:
-        found = self._found
+    def conclude(self) -> None:
+        state, found = self._state, self._found
         equilibria = counted(len(found.equilibria), "equilibrium", "different equilibria")
         if found.is_complete:
-            return f"The game has {equilibria}, if those with the same prices and profits count once."
-        return f"After {counted(found.starts, 'further start')}, the survey had found {equilibria}."
+            state.note(f"The game has {equilibria}, if those with the same prices and profits count once.")
+        elif found.starts:
+            state.note(f"After {counted(found.starts, 'further start')}, the survey had found {equilibria}.")
 
     def _scan(self) -> None:
         for profile in scan.scan(self._responder, self._state.tolerance, self._state.progress):
