@@ -1,11 +1,14 @@
 """Files that a released version wrote must be read for ever. Add samples here, and never change one."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import locdsl
+from locdsl.api import verifying
+from locdsl_verify import limits
 
 HERE = Path(__file__).parent
 
@@ -42,6 +45,25 @@ def test_certificates_of_format_1_are_rechecked(kind, freight):
     assert certificate.exists()
     report = locdsl.verify(game(freight), HERE / f"result-1-{kind}.json", certificate=certificate)
     assert (report.verdict, report.methods, report.notes) == ("verified", ("certificate",), ())
+
+
+@pytest.mark.parametrize(
+    ("kind", "model", "params"),
+    [
+        ("pure", "game", {"freight": 0.5}),
+        ("none", "game", {}),
+        ("leader", "leader", {}),
+        ("cuts", "cuts", {}),
+    ],
+)
+def test_certificates_of_format_2_are_rechecked_by_themselves(kind, model, params, monkeypatch):
+    absent = dict.fromkeys(("solve", "prove", "best_response", "scan_prover", "tie_prover"))
+    monkeypatch.setattr(verifying, "SOLVER", replace(verifying.SOLVER, **absent))
+    monkeypatch.setattr(limits, "CENSUS_STEPS", 0)
+    certificate, result = HERE / f"certificate-2-{kind}.json", HERE / f"result-1-{kind}.json"
+    assert json.loads(certificate.read_bytes())["format"] == 2
+    report = locdsl.verify(locdsl.load(HERE / f"{model}.loc", params), result, certificate=certificate)
+    assert (report.verdict, report.unchecked, report.notes) == ("verified", (), ())
 
 
 @pytest.mark.parametrize(("kind", "freight", "every"), [("pure", 0.5, True), ("mixed", 1, False)])

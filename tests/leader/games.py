@@ -3,6 +3,9 @@
 from dataclasses import replace
 from random import Random
 
+import pandas as pd
+
+import locdsl
 from tests.brute_force import BruteForce
 from tests.random_games import RULES, random_game
 
@@ -16,6 +19,11 @@ def leader_game(seed, sites=7):
         random, sites=sites, markets=random.randint(3, 9), facilities=shape, competition=random.choice(RULES)
     )
     return replace(game, leader=random.choice([firm for firm, count in enumerate(shape) if count]))
+
+
+def line_game(points, firms, demand="linear(alpha = 200, beta = 1)"):
+    text = f'markets from "line" distance euclidean(x, y) demand {demand} {firms} leader A'
+    return locdsl.loads(text, tables={"markets": pd.DataFrame({"id": points, "x": points, "y": 0})})
 
 
 class Stackelberg:

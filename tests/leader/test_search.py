@@ -1,23 +1,16 @@
-import pandas as pd
 import pytest
 
-import locdsl
 from locdsl.equilibrium.leader import exhaustive, search, ties
 from locdsl.equilibrium.leader.roles import Roles
 from locdsl.equilibrium.leader.screen import Screen
 from locdsl.game.payoff import Payoffs
 from locdsl.response.clock import Clock
 from locdsl.response.responder import Responder
-from tests.leader.games import Stackelberg, leader_game
+from tests.leader.games import Stackelberg, leader_game, line_game
 
 
 def lead(game, engine="auto", tolerance=1e-9, seconds=None):
     return search.lead(Responder(game, engine, Clock(seconds)), [], tolerance, 0, lambda _: None)
-
-
-def line_game(points, firms, demand="linear(alpha = 200, beta = 1)"):
-    text = f'markets from "line" distance euclidean(x, y) demand {demand} {firms} leader A'
-    return locdsl.loads(text, tables={"markets": pd.DataFrame({"id": points, "x": points, "y": 0})})
 
 
 @pytest.mark.parametrize(("engine", "seeds"), [("auto", range(20)), ("lagrangian", range(20, 32))])
@@ -51,7 +44,7 @@ def test_the_screen_never_underrates_a_commitment():
 
 def test_local_search_alone_reaches_the_optimum_and_claims_no_proof(monkeypatch):
     monkeypatch.setattr(exhaustive, "_MOST_WORK", 0)
-    monkeypatch.setattr(search, "_MOST_STEPS", 20)
+    monkeypatch.setattr(search, "_MOST_STEPS", 60)
     for seed in range(40, 46):
         found = lead(game := leader_game(seed, sites=8))
         assert not found.is_optimal

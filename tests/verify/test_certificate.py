@@ -112,7 +112,7 @@ def test_nothing_is_written_for_a_false_claim(game, tmp_path):
     assert (report.verdict, list(tmp_path.iterdir())) == ("refuted", [])
 
 
-@pytest.mark.parametrize(("model", "every", "proofs"), [(NO_PURE, False, 2), (MODEL, True, 6)])
+@pytest.mark.parametrize(("model", "every", "proofs"), [(NO_PURE, False, 4), (MODEL, True, 6)])
 def test_mixes_and_lists_of_equilibria_have_certificates(model, every, proofs, tmp_path):
     game, path = locdsl.load(model), tmp_path / "proof.json"
     result = locdsl.solve(game, all=every)

@@ -1,5 +1,6 @@
 from contextlib import suppress
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -155,19 +156,7 @@ def test_no_proof_at_all_passes_for_a_firm_that_can_gain(text, random):
 
 def triangle():
     """Each site earns 1 in two of three markets, and costs 0.9. Half of each would earn 1.65."""
-    text = """
-        markets { id, x
-          a, 0
-          b, 1
-          c, 2 }
-        distance euclidean(x)
-        demand inelastic(alpha = 1, max_price = 1)
-        firm A {
-          facilities at most 3  opening 0.9
-          transport if(market.x - site.x == 2 or market.x - site.x == -1, inf, 0)
-        }
-    """
-    return position(locdsl.loads(text), 0, (0, 1))
+    return position(locdsl.load(Path(__file__).parents[1] / "formats" / "cuts.loc"), 0, (0, 1))
 
 
 def test_a_cut_closes_the_gap_of_an_odd_cycle():

@@ -15,9 +15,9 @@ from locdsl.response.responder import Regret, Responder
 from locdsl.wording import counted
 
 # docs/leader.md gives these figures to users.
-_LOCAL_WORK = 800_000_000
+_LOCAL_WORK = 1_800_000_000
 _FEWEST_STEPS = 30
-_MOST_STEPS = 2_000
+_MOST_STEPS = 4_000
 _MOST_STARTS = 20
 # Before going through all choices, a brief local search gives the bounds a target.
 _WARM_UP_STEPS = 30
