@@ -111,7 +111,7 @@ def false_values(path, value, parent, unit):
     elif value is None and key == "leader_optimal":
         yield True
     elif path[-1] == "plants" or path == ("survey", "equilibria"):
-        yield from (value[1:], [*value, value[0]])
+        yield from (value[1:], [*value, value[0]]) if value else ()
 
 
 def edits(document, unit):

@@ -184,8 +184,8 @@ class Position:
     def most_regret(self, tolerance: float) -> float:
         """An upper bound on a regret that is proved to be within the tolerance.
 
-        It allows for a best response with the dearest sites, so it must never excuse a stated figure.
+        It allows for a best response at the most expensive sites, so it must not excuse a stated figure.
         """
-        dearest = np.sort(self.firm.opening[self.firm.allowed])[::-1][: self.firm.facilities].sum()
-        extra_opening = max(0.0, min(float(dearest), self.firm.spending_limit) - float(self.opening))
+        highest = np.sort(self.firm.opening[self.firm.allowed])[::-1][: self.firm.facilities].sum()
+        extra_opening = max(0.0, min(float(highest), self.firm.spending_limit) - float(self.opening))
         return tolerance * (float(self.present(1)) + extra_opening) / (1 - tolerance) + NEGLIGIBLE

@@ -1,7 +1,7 @@
 """Decides whether a firm can gain, by the method asked for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from locdsl.game.model import Firm, MixedProfile, Sites
@@ -41,6 +41,8 @@ class Examiner:
     """If given, its proofs are rechecked and no solver runs."""
     draft: Certificate | None = None
     """If given, it collects the proofs that are found."""
+    _proved: dict[object, Check] = field(default_factory=dict)
+    """Shared by the copies that `replace` makes. A survey repeats the result's own equilibria."""
 
     def examine(self, firm: int, profile: MixedProfile, *, needs_stored_proof: bool = True) -> Check:
         """Check the claim that this firm's regret is within the tolerance.
@@ -51,7 +53,15 @@ class Examiner:
         if not can_move(self.accounts.game.firms[firm]):
             return Check(claim, "verified", "it has only one choice of sites")
         is_lacking = self.stored and not needs_stored_proof and (profile, firm) not in self.stored.entries
-        for method in ["enumerate"] if is_lacking else self._methods(firm):
+        methods = ["enumerate"] if is_lacking else self._methods(firm)
+        key = self.accounts, firm, profile, self.tolerance, *methods, self.stored is None, self.draft is None
+        check = self._proved.get(key) or self._decide(claim, firm, profile, methods)
+        if check.verdict == "verified":
+            self._proved[key] = check
+        return check
+
+    def _decide(self, claim: str, firm: int, profile: MixedProfile, methods: list[str]) -> Check:
+        for method in methods:
             try:
                 position = Position(self.accounts, firm, profile)
                 finding = self._run(method, position)
