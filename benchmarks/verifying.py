@@ -31,14 +31,9 @@ def main() -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for name, (load, starts) in games.items():
-            result = locdsl.solve(load(), starts=starts)
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                multiprocessing.get_context("spawn").Pool(1) as pool,
-            ):
-                (path := Path(folder, "result.json")).write_text(result.to_json(), "utf-8")
-                count = result.survey.found if result.survey else 1
-                yield name, count, f"{result.seconds:.1f}", *pool.apply(measure, (load, path))
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, "result.json")
+                yield name, *in_new_process(solve, load, path, starts), *in_new_process(verify, load, path)
 
     harness.print_table(("game", "equilibria", "solve, s", "verdict", "verify, s", "peak, GB"), rows())
 
@@ -47,7 +42,19 @@ def spain_in_quantities(data: Path, **params: float) -> locdsl.Game:
     return replace(spanish_game(data, **params), competition=Competition.QUANTITY)
 
 
-def measure(load: Callable[[], locdsl.Game], result: Path) -> tuple[object, ...]:
+def in_new_process(function: Callable[..., tuple[object, ...]], *arguments: object) -> tuple[object, ...]:
+    """A process inherits its parent's peak memory, so the parent neither solves nor verifies."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def solve(load: Callable[[], locdsl.Game], path: Path, starts: int | None) -> tuple[object, ...]:
+    result = locdsl.solve(load(), starts=starts)
+    path.write_text(result.to_json(), "utf-8")
+    return result.survey.found if result.survey else 1, f"{result.seconds:.1f}"
+
+
+def verify(load: Callable[[], locdsl.Game], result: Path) -> tuple[object, ...]:
     game, started = load(), time.perf_counter()
     verdict = locdsl.verify(game, result, strict=True).verdict
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
