@@ -10,10 +10,10 @@ from collections.abc import Callable
 from functools import partial
 
 from locdsl.game.choices import dearest_opening
-from locdsl.game.model import Floats, Sites
+from locdsl.game.model import Sites
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Ending, Proof
-from locdsl.response.branching import Goal, Tree
+from locdsl.response.branching import Goal, Reason, Tree
 from locdsl.response.node import Node
 from locdsl.response.prover import Recorder
 from locdsl.response.ranking import Ranking
@@ -86,6 +86,6 @@ class _EndingRecorder(Recorder):
 
     next_ending: Ending | None = None
 
-    def leaf(self, node: Node, multipliers: Floats | None) -> Callable[[], None]:
+    def leaf(self, node: Node, reason: Reason) -> Callable[[], None]:
         ending, self.next_ending = self.next_ending, None
-        return super().leaf(node, multipliers) if ending is None else partial(self.tree.append, ending)
+        return super().leaf(node, reason) if ending is None else partial(self.tree.append, ending)

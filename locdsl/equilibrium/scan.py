@@ -25,9 +25,6 @@ def count_rival_profiles(game: Game) -> int:
     return math.prod(sorted(count_choices(firm) for firm in game.firms)[:-1])
 
 
-count_cases = count_rival_profiles
-
-
 def scan(responder: Responder, tolerance: float, progress: Callable[[str], None]) -> Iterator[Profile]:
     """Yield every pure equilibrium, each confirmed by exact best responses."""
     game = responder.game

@@ -11,7 +11,7 @@ from locdsl.equilibrium.proof_tree import CounterexampleError, TreeBuilder, clea
 from locdsl.equilibrium.scan import certain_move
 from locdsl.game.choices import is_affordable
 from locdsl.game.model import Game, Indices, Profile, Sites, as_mixed
-from locdsl.game.proof import Ending, Move, Reason, ScanProof
+from locdsl.game.proof import Ending, LeafKind, Move, ScanProof
 from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 from locdsl.response.node import Node
 from locdsl.response.ranking import Ranking
@@ -79,7 +79,7 @@ class _Builder(TreeBuilder):
             return Move(self.task.index, self.best.sites)
         profile = moved(self._profile, self.task.index, sites)
         if profile in self._listed:
-            return Reason.LISTED
+            return LeafKind.LISTED
         return self.reason(sites, ()) or self._exact_move(profile)
 
     def _exact_move(self, profile: Profile) -> Move:

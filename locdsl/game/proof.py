@@ -48,7 +48,7 @@ class Move(NamedTuple):
     sites: Sites
 
 
-class Reason(StrEnum):
+class LeafKind(StrEnum):
     """A leaf that the checker closes with no further data."""
 
     LISTED = "listed"
@@ -57,7 +57,7 @@ class Reason(StrEnum):
     """None of its choices leaves the leader less than the result says."""
 
 
-Ending = Leaf | Move | Reason
+Ending = Leaf | Move | LeafKind
 Step = Split | Ending
 
 

@@ -16,7 +16,7 @@ def lead(game, engine="auto", tolerance=1e-9, seconds=None):
 @pytest.mark.parametrize(("engine", "seeds"), [("auto", range(20)), ("lagrangian", range(20, 32))])
 def test_the_optimum_equals_brute_force(engine, seeds, monkeypatch):
     if engine == "lagrangian":
-        monkeypatch.setattr(exhaustive, "_SCREENED_CHOICES", 0)
+        monkeypatch.setattr(exhaustive, "_FEWEST_SCREENED", 0)
         monkeypatch.setattr(ties, "_FEW_STEPS", 0)
     ties_matter = 0
     for seed in seeds:
@@ -43,7 +43,7 @@ def test_the_screen_never_underrates_a_commitment():
 
 
 def test_local_search_alone_reaches_the_optimum_and_claims_no_proof(monkeypatch):
-    monkeypatch.setattr(exhaustive, "_MOST_WORK", 0)
+    monkeypatch.setattr(exhaustive, "is_feasible", lambda roles: False)
     monkeypatch.setattr(search, "_MOST_STEPS", 60)
     for seed in range(40, 46):
         found = lead(game := leader_game(seed, sites=8))
@@ -62,12 +62,20 @@ def test_a_follower_that_cannot_earn_takes_the_sites_that_hurt_most():
 
 
 def test_prices_that_only_the_rival_caps(monkeypatch):
-    monkeypatch.setattr(exhaustive, "_SCREENED_CHOICES", 0)
+    monkeypatch.setattr(exhaustive, "_FEWEST_SCREENED", 0)
     monkeypatch.setattr(ties, "_FEW_STEPS", 0)
     firms = "firm A { facilities 2 production 1 } firm B { facilities 2 production 3 }"
     for demand in ("inelastic(alpha = 1)", "hyperbolic(alpha = 9, beta = 0.5)"):
         game = line_game([0, 1, 3, 4, 8, 9, 13], firms, demand)
         assert Stackelberg(game).is_solved_by(lead(game).profile)
+
+
+def test_an_attempt_that_is_given_up_proves_nothing(monkeypatch):
+    monkeypatch.setattr(exhaustive, "is_feasible", lambda roles: True)
+    monkeypatch.setattr(exhaustive, "_most_exact", lambda roles: 2)
+    monkeypatch.setattr(search, "_MOST_STEPS", 5)
+    found = lead(line_game(range(6), "firm A { facilities 1 } firm B { facilities 1 }"))
+    assert (found.profile is None, found.is_optimal) == (False, False)
 
 
 def test_a_leader_with_no_follower_plays_its_best_response():

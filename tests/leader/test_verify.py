@@ -7,7 +7,7 @@ import pytest
 import locdsl
 from locdsl.api import verifying
 from locdsl.equilibrium.leader import ties
-from locdsl.game.proof import Proof, Reason, TieProof
+from locdsl.game.proof import LeafKind, Proof, TieProof
 from locdsl_verify.claims import leader
 from tests.leader.games import Stackelberg, leader_game, line_game
 from tests.verify.games import MODELS, claim, refutations
@@ -102,7 +102,7 @@ def test_a_stored_proof_of_the_ties_is_rechecked_with_no_solver(indifferent, tmp
 def test_a_lying_prover_is_not_believed(indifferent, monkeypatch):
     class Liar:
         def prove(self, profile):
-            return TieProof(profile[1], 0.0, Proof((), (Reason.HARMLESS,)))
+            return TieProof(profile[1], 0.0, Proof((), (LeafKind.HARMLESS,)))
 
     monkeypatch.setattr(verifying, "SOLVER", replace(verifying.SOLVER, tie_prover=lambda *_: Liar()))
     report = locdsl.verify(indifferent, leading(indifferent, (0,), (0, 1, 2), is_optimal=False))

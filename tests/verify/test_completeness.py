@@ -6,7 +6,7 @@ import pytest
 
 import locdsl
 from locdsl.api import verifying
-from locdsl.game.proof import Move, Proof, Reason, ScanProof, Split
+from locdsl.game.proof import LeafKind, Move, Proof, ScanProof, Split
 from locdsl_verify.arithmetic.accounts import Accounts
 from locdsl_verify.arithmetic.choices import every_choice
 from locdsl_verify.proofs.completeness import check, unlisted_equilibrium
@@ -60,7 +60,7 @@ class Everything:
 def isolating(sites, choice, move, opened=()):
     """A full tree in which `choice` ends in `move`, and every other choice counts as listed."""
     if not sites:
-        return [move if opened == choice else Reason.LISTED]
+        return [move if opened == choice else LeafKind.LISTED]
     first, *rest = sites
     return [
         Split(first),

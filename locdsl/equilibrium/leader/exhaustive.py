@@ -15,22 +15,28 @@ from locdsl.game.model import Sites
 from locdsl.game.payoff import Earnings
 
 # docs/leader.md gives these limits to users. Work is counted in pairs of a market and a follower's site.
-_MOST_WORK = 130_000_000_000
+_MOST_SCREEN_WORK = 130_000_000_000
 _MOST_EXACT_WORK = 4_000_000_000
-_WORK_PER_CHOICE = 100_000
-# Fewer choices are not worth compiling the screen for.
-_SCREENED_CHOICES = 500
+_OVERHEAD = 100_000
+_FEWEST_EXACT = 100
+_MOST_SCREEN_PAIRS = 5_000_000
+# Fewer choices do not repay the screen's matrices.
+_FEWEST_SCREENED = 500
 _SAMPLE = 2_000
 
 
-def work_per_choice(roles: Roles) -> int:
-    """The size of one problem of the follower's, with an allowance for overhead."""
-    return len(roles.game.market_ids) * len(roles.game.firms[roles.follower].allowed) + _WORK_PER_CHOICE
+def response_work(roles: Roles) -> int:
+    """The work of one exact response."""
+    return _pairs(roles) + _OVERHEAD
 
 
 def is_feasible(roles: Roles) -> bool:
     """Whether the leader has few enough choices to go through."""
-    return count_choices(roles.game.firms[roles.leader]) * work_per_choice(roles) <= _MOST_WORK
+    count = count_choices(roles.game.firms[roles.leader])
+    screen_work = _pairs(roles) * max(1, roles.game.firms[roles.follower].facilities / 2) + _OVERHEAD
+    return count <= _most_exact(roles) or (
+        _uses_screen(roles, count) and count * screen_work <= _MOST_SCREEN_WORK
+    )
 
 
 def try_every_choice(follower: Follower, progress: Callable[[str], None]) -> bool:
@@ -38,7 +44,7 @@ def try_every_choice(follower: Follower, progress: Callable[[str], None]) -> boo
     roles = follower.roles
     firm = roles.game.firms[roles.leader]
     commitments = list(choices(firm))
-    exact, most_exact = 0, max(_SAMPLE, _MOST_EXACT_WORK // work_per_choice(roles))
+    exact, most_exact = 0, _most_exact(roles)
     for number, (commitment, bound) in enumerate(_bounds(follower, commitments), start=1):
         follower.clock.check()
         progress(f"going through the leader's choices: {number:,} of {len(commitments):,}")
@@ -47,16 +53,30 @@ def try_every_choice(follower: Follower, progress: Callable[[str], None]) -> boo
         if follower.beats(Earnings(bound, opening_costs(firm, commitment)), follower.incumbent):
             exact += 1
             # Give up as soon as the rate shows that the allowance will not do.
-            if exact > most_exact * min(1.0, 2 * max(number, _SAMPLE) / len(commitments)):
+            share = min(1.0, 2 * max(number, _SAMPLE) / len(commitments))
+            if exact > most_exact * share and len(commitments) > most_exact:
                 return False
             follower.improvement(commitment, follower.incumbent)
     return True
 
 
 def _bounds(follower: Follower, commitments: Sequence[Sites]) -> Iterator[tuple[Sites, float]]:
-    if len(commitments) <= _SCREENED_CHOICES or follower.incumbent is None:
+    if not _uses_screen(follower.roles, len(commitments)) or follower.incumbent is None:
         return ((commitment, math.inf) for commitment in commitments)
     from locdsl.equilibrium.leader.screen import Screen
 
     commitment, answer, _ = follower.incumbent
     return Screen(follower.roles, commitment, answer.best.sites).bounds(commitments)
+
+
+def _uses_screen(roles: Roles, count: int) -> bool:
+    shares_matrices = roles.game.firms[roles.leader].facilities > 1 or count > _most_exact(roles)
+    return count > _FEWEST_SCREENED and shares_matrices and _pairs(roles) <= _MOST_SCREEN_PAIRS
+
+
+def _most_exact(roles: Roles) -> int:
+    return max(_FEWEST_EXACT, _MOST_EXACT_WORK // response_work(roles))
+
+
+def _pairs(roles: Roles) -> int:
+    return len(roles.game.market_ids) * len(roles.game.firms[roles.follower].allowed)

@@ -142,7 +142,7 @@ def _step(problem: Problem, work: Workspace, excess: float) -> None:
         slope = min(direction[k], _ZERO) if multipliers[k] <= 0 else direction[k]
         direction[k] = slope
         norm += scale[k] * slope * slope
-    length = np.float32(min(excess / norm, 1e15))
+    length = np.float32(min(excess / float(norm), 1e15))
     for k in range(len(direction)):
         multipliers[k] = max(_ZERO, multipliers[k] - length * scale[k] * direction[k])
 

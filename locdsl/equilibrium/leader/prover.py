@@ -10,7 +10,7 @@ from locdsl.equilibrium.procedure import first_profile
 from locdsl.equilibrium.proof_tree import ROUNDING, CounterexampleError, TreeBuilder, clearly_worse
 from locdsl.game.model import Game, Profile, Sites, as_mixed
 from locdsl.game.payoff import Earnings, exact_sum
-from locdsl.game.proof import Ending, Move, Reason, TieProof
+from locdsl.game.proof import Ending, LeafKind, Move, TieProof
 from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 from locdsl.response.ranking import Ranking
 from locdsl.response.responder import Responder
@@ -72,7 +72,7 @@ class _Builder(TreeBuilder):
 
     def reason(self, opened: Sites, free: Sites) -> Ending | None:
         left = self._roles.leader_earnings(self._commitment, opened + free).operating
-        return Reason.HARMLESS if left >= self._least else None
+        return LeafKind.HARMLESS if left >= self._least else None
 
     def last_reason(self, sites: Sites) -> Ending:
         if harmless := self.reason(sites, ()):

@@ -88,7 +88,7 @@ def lead(
 
 def count_steps(roles: Roles) -> int:
     """How many steps the local search takes when it works alone. It depends on the game's size only."""
-    return min(_MOST_STEPS, max(_FEWEST_STEPS, _LOCAL_WORK // exhaustive.work_per_choice(roles)))
+    return min(_MOST_STEPS, max(_FEWEST_STEPS, _LOCAL_WORK // exhaustive.response_work(roles)))
 
 
 def _search(

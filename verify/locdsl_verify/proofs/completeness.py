@@ -17,7 +17,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from locdsl.game.model import Game, Profile, as_mixed
-from locdsl.game.proof import Move, Reason, ScanProof
+from locdsl.game.proof import LeafKind, Move, ScanProof
 from locdsl_verify.arithmetic.accounts import Accounts, Position
 from locdsl_verify.arithmetic.choices import affordable_sizes, count_choices, is_affordable, is_feasible
 from locdsl_verify.limits import UndecidedError
@@ -33,23 +33,25 @@ from locdsl_verify.wording import figure, ids, profile_text
 MOST_RIVAL_PROFILES = 2_000_000
 
 
-def rival_profiles(game: Game, chooser: int, first: int = 0) -> Iterator[Profile]:
+def rival_profiles(game: Game, chooser: int) -> Iterator[Profile]:
     """Every profile of the firms but `chooser`, which gets no sites.
 
     The order goes by names and ids, so a proof holds for the same tables with their rows in another order.
     """
-    movers = sorted(range(len(game.firms)), key=lambda firm: game.firms[firm].name)[first:]
-    if not movers:
-        yield ((),) * len(game.firms)
-        return
-    firm = game.firms[movers[0]]
-    allowed = sorted(firm.allowed.tolist(), key=game.site_ids.__getitem__)
-    for size in [0] if movers[0] == chooser else affordable_sizes(firm):
-        for sites in (tuple(sorted(each)) for each in combinations(allowed, size)):
-            if is_affordable(firm, sites):
-                yield from (
-                    replaced(rest, movers[0], sites) for rest in rival_profiles(game, chooser, first + 1)
-                )
+
+    def completions(profile: Profile, movers: list[int]) -> Iterator[Profile]:
+        if not movers:
+            yield profile
+            return
+        firm = game.firms[movers[0]]
+        allowed = sorted(firm.allowed.tolist(), key=game.site_ids.__getitem__)
+        for size in affordable_sizes(firm):
+            for sites in (tuple(sorted(each)) for each in combinations(allowed, size)):
+                if is_affordable(firm, sites):
+                    yield from completions(replaced(profile, movers[0], sites), movers[1:])
+
+    movers = [index for index, firm in enumerate(game.firms) if firm.facilities and index != chooser]
+    return completions(((),) * len(game.firms), sorted(movers, key=lambda index: game.firms[index].name))
 
 
 def check(
@@ -64,7 +66,7 @@ def check(
         accounts.deadline.check()
         if isinstance(branch.ending, Move):
             check_move(accounts, profile, chooser, branch, branch.ending, tolerance)
-        elif branch.ending is Reason.LISTED:
+        elif branch.ending is LeafKind.LISTED:
             if branch.vacancies or replaced(profile, chooser, branch.fewest(position.firm)) not in listed:
                 raise FlawError(f"the leaf at step {branch.step} holds a profile that is not listed")
         elif not bounds.at(branch) < least:
@@ -85,7 +87,8 @@ def unlisted_equilibrium(examiner: Examiner, listed: Container[Profile]) -> Prof
         If the stored proof fails.
     """
     if examiner.stored:
-        return _recheck(examiner, examiner.stored.scan, listed)
+        _recheck(examiner, examiner.stored.scan, listed)
+        return None
     accounts, game, tolerance = examiner.accounts, examiner.accounts.game, examiner.tolerance
     counts = [count_choices(firm) for firm in game.firms]
     chooser = counts.index(max(counts))

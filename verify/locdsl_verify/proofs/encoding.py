@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from locdsl.game.model import Floats, Game, Indices, Profile, Sites
-from locdsl.game.proof import Cut, Leaf, MarketSets, Move, Multipliers, Proof, Reason, Split, Step
+from locdsl.game.proof import Cut, Leaf, LeafKind, MarketSets, Move, Multipliers, Proof, Split, Step
 from locdsl_verify.claims.claim import read_ids
 from locdsl_verify.claims.document import Field
 from locdsl_verify.claims.feasibility import feasible_profile
@@ -98,7 +98,7 @@ class Decoder:
             raise step.damaged("must have either `split` or `leaf`, or both `firm` and `to`")
         if (leaf := step.get("leaf")) is None:
             return Leaf(None)
-        return Reason(leaf.value) if leaf.value in list(Reason) else Leaf(leaf.whole_number())
+        return LeafKind(leaf.value) if leaf.value in list(LeafKind) else Leaf(leaf.whole_number())
 
 
 def _optional(parent: Field, key: str) -> list[Field]:

@@ -21,7 +21,7 @@ from fractions import Fraction
 import numpy as np
 
 from locdsl.game.model import Floats, Profile, Sites, as_mixed
-from locdsl.game.proof import Move, Reason, TieProof
+from locdsl.game.proof import LeafKind, Move, TieProof
 from locdsl_verify.arithmetic.accounts import Position
 from locdsl_verify.arithmetic.rounding import EPSILON, LARGEST, NEGLIGIBLE, Side
 from locdsl_verify.proofs.bounds import ONE, Bounds
@@ -65,7 +65,7 @@ def check(leader: Position, follower: int, ties: TieProof, tolerance: float) -> 
         accounts.deadline.check()
         if isinstance(branch.ending, Move) and branch.ending.firm == follower:
             check_move(accounts, profile, follower, branch, branch.ending, tolerance)
-        elif branch.ending is Reason.HARMLESS:
+        elif branch.ending is LeafKind.HARMLESS:
             if against(leader, profile, follower, branch.most(plain.firm)).present(-1) < guarantee:
                 raise FlawError(f"the sites at step {branch.step} can leave the leader less")
         elif not bounds.at(branch) < least:
