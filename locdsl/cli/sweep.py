@@ -164,6 +164,8 @@ def _conclude(study: Study, resumed: int, as_json: bool) -> ExitCode:
     statuses = Counter(row["status"] for row in rows)
     verdicts = Counter(row["verdict"] for row in rows if row.get("verdict"))
     errors = [(position, row["error"]) for position, row in enumerate(rows) if row["status"] == "error"]
+    for warning in study.table.warnings():
+        tell(f"warning: {warning}")
     for position, error in errors[:_ERRORS_SHOWN]:
         tell(f"error in the case with {study.table.describe(position)}: {error}")
     if as_json:

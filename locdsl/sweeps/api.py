@@ -87,7 +87,7 @@ def sweep(
         if not isinstance(given, Mapping | None):
             raise input_error(f"`{name}` is a {type(given).__name__}", "pass a dict, by name")
     check_workers(jobs, scheduler)
-    table = None if cases is None else given_table("cases", cases)
+    table = None if cases is None else given_table("cases", cases).table
     settings = {name: cell_text(value) for name, value in (params or {}).items()}
     design = Design(vary or {}, table, _several(scenario), settings)
     paths = [Path(path) for path in _several(out)]
@@ -98,6 +98,8 @@ def sweep(
     study.run(
         jobs or (None if scheduler else 1), scheduler, lambda: tell(f"{study.done:,} of {total:,} cases")
     )
+    for warning in study.table.warnings():
+        warnings.warn(warning, stacklevel=2)
     return study.table.to_frame()
 
 

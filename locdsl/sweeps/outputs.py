@@ -62,4 +62,6 @@ class Outputs:
             write_workbook(sheets, path)
         else:
             write = markup.markdown if suffix == ".md" else markup.latex
-            path.write_text(write([*grouped, summary.case_summary(table)]), encoding="utf-8")
+            path.write_text(
+                write([*grouped, summary.case_summary(table)], table.warnings()), encoding="utf-8"
+            )

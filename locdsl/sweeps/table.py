@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,9 +12,12 @@ from locdsl.sweeps import columns
 from locdsl.sweeps.cases import Case, Cases
 from locdsl.sweeps.columns import Row
 from locdsl.tables.cells import cell_text
+from locdsl.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_WARNINGS = 5
 
 Cell = str | float | bool | None
 
@@ -46,6 +50,13 @@ class SweepTable:
     def firms(self) -> list[str]:
         """A scenario or a param can change who the firms are, so the results tell."""
         return columns.firms_in(self.rows)
+
+    def warnings(self) -> list[str]:
+        """The model's warnings, each once with the number of its cases, the most common first."""
+        counts = Counter(text for row in self.rows for text in row.get("warnings", "").split(" | ") if text)
+        lines = [f"In {counted(n, 'case')}: {text}" for text, n in counts.most_common(_MOST_WARNINGS)]
+        more = f"The column `warnings` has {len(counts) - len(lines):,} more."
+        return lines + [more] * (len(counts) > len(lines))
 
     def header(self, firms: Sequence[str], version: int = 2) -> list[str]:
         return columns.header(self.inputs, firms, self.verified, version)

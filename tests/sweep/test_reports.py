@@ -64,6 +64,14 @@ def test_users_text_stays_text_in_every_report(folder):
     assert "<b>50%" not in report(folder, "out.html", vary=vary).read_text("utf-8")
 
 
+def test_the_models_warnings_are_not_left_in_their_column(folder):
+    (folder / "model.loc").write_text(MODEL + "scenario fixed { set t = 2 }")
+    outputs = [part for name in ("html", "md", "tex") for part in ("--out", folder / f"out.{name}")]
+    ran = run("sweep", folder / "model.loc", "--vary", "t=1", "--scenario", "fixed", "--jobs", 1, *outputs)
+    for text in ran.stderr, *(path.read_text("utf-8") for path in folder.glob("out.*")):
+        assert "In 1 case: " in text
+
+
 def test_reports_are_written_even_if_every_case_fails(folder):
     outputs = [part for name in ("html", "xlsx", "md", "tex") for part in ("--out", folder / f"out.{name}")]
     ran = run("sweep", folder / "model.loc", "--vary", "t=-1,-2", "--jobs", 1, *outputs)

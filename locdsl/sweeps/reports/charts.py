@@ -67,7 +67,9 @@ def persistence_chart(table: SweepTable, uses: Sequence[SiteUse]) -> Chart:
     if len(cases) <= 24:
         columns |= {"tickvals": trace["x"], "ticktext": [plain(_short(", ".join(row))) for row in values]}
     title = ", ".join(axes) if "ticktext" in columns else "Case"
-    return Chart(chart([trace], title, "", xaxis=columns, yaxis=rows), 110 + 20 * len(uses))
+    # Slanted labels of cases need room below the cells.
+    margin = 140 if len(cases) > 8 and "ticktext" in columns else 0
+    return Chart(chart([trace], title, "", xaxis=columns, yaxis=rows), 110 + margin + 20 * len(uses))
 
 
 def _lines(table: SweepTable, axis: str) -> dict[str, list[int]]:

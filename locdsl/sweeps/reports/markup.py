@@ -17,9 +17,9 @@ _LATEX_SIGNS = str.maketrans(
 _ROWS_ON_A_PAGE = 40
 
 
-def markdown(summaries: Iterable[Summary]) -> str:
+def markdown(summaries: Iterable[Summary], warnings: Iterable[str]) -> str:
     """GitHub's tables, each under a heading."""
-    parts = []
+    parts = [f"**Warning.** {_markdown(warning)}" for warning in warnings]
     for summary in summaries:
         table = summary.as_text()
         rule = "|".join("---:" if place in table.numeric else "---" for place in range(len(table.header)))
@@ -28,9 +28,10 @@ def markdown(summaries: Iterable[Summary]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def latex(summaries: Iterable[Summary]) -> str:
+def latex(summaries: Iterable[Summary], warnings: Iterable[str]) -> str:
     """Tables to include in a document. One that is longer than a page is a `longtable`."""
     lines = [r"% Needs \usepackage{booktabs} and \usepackage{longtable}."]
+    lines += [f"% Warning. {one_line(warning)}" for warning in warnings]
     for summary in summaries:
         table = summary.as_text()
         layout = "".join("r" if place in table.numeric else "l" for place in range(len(table.header)))

@@ -41,6 +41,7 @@ def _overview(table: SweepTable) -> Iterator[Block]:
     )
     if verdicts := Counter(row["verdict"] for row in table.rows if row.get("verdict")):
         yield Paragraph("Verdict: " + ", ".join(f"{n:,} {name}" for name, n in verdicts.most_common()) + ".")
+    yield from map(Caution, table.warnings())
     if missing := sum(not row.get("social_cost") for row in table.rows):
         yield Caution(
             f"{counted(missing, 'case has', 'cases have')} no equilibrium to show, and no part in the charts."
