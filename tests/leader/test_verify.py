@@ -107,3 +107,17 @@ def test_a_lying_prover_is_not_believed(indifferent, monkeypatch):
     monkeypatch.setattr(verifying, "SOLVER", replace(verifying.SOLVER, tie_prover=lambda *_: Liar()))
     report = locdsl.verify(indifferent, leading(indifferent, (0,), (0, 1, 2), is_optimal=False))
     assert verdicts(report)["the tie-breaking"] == "undecided"
+
+
+def test_a_result_cannot_raise_the_leaders_guarantee_by_its_own_tolerance():
+    # From q the follower earns 1e-9 less than from p, and takes away most of the leader's profit.
+    game = locdsl.loads("""
+        markets { id, a \n x, 1 \n y, 1 }  candidates { id, a \n L, 1 \n p, 1 \n q, 1 }
+        distance matrix { site, x, y \n L, 1, 20 \n p, 20, 5 \n q, 2, 5.000000001 }
+        demand inelastic(alpha = 1, max_price = 10)  leader A
+        firm A { facilities 1  sites where id == "L" }  firm B { facilities 1  sites where id != "L" }
+    """)
+    result = locdsl.solve(game, tolerance=1e-12, starts=0)
+    assert result.equilibria[0].firms["A"].profit == 9
+    verdicts = [locdsl.verify(game, result, strict=True, tolerance=t).verdict for t in (1e-12, None, 1e-9)]
+    assert verdicts == ["verified", "undecided", "refuted"]

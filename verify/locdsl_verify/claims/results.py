@@ -104,10 +104,11 @@ def _answer(
 ) -> Iterator[Check]:
     by_equilibrium = []
     for profile, outcome in zip(profiles, claim.equilibria, strict=True):
-        judge = replace(examiner, tolerance=tolerances.for_equilibrium(profile))
         if claim.status == "leader":
+            judge = replace(examiner, tolerance=tolerances.for_leader())
             by_equilibrium.append(list(_leader_outcome(judge, profile, outcome, claim.leader_optimal)))
         else:
+            judge = replace(examiner, tolerance=tolerances.for_equilibrium(profile))
             by_equilibrium.append(list(equilibria.checks(judge, profile, outcome)))
     yield from equilibria.merged(by_equilibrium)
     if claim.status == "undecided":

@@ -43,6 +43,13 @@ class Tolerances:
             self.unusual[f"to a tolerance of only {figure(tolerance)}"] = tolerance, usual
         return tolerance
 
+    def for_leader(self) -> float:
+        """At a tighter tolerance fewer responses tie, which raises the leader's guarantee."""
+        if self.pure < PURE_TOLERANCE:
+            text = f"but the follower's responses count as tied only within {figure(self.pure)}"
+            self.unusual[text] = self.pure, PURE_TOLERANCE
+        return self.for_equilibrium()
+
     def for_absence(self) -> list[float]:
         """The tolerances at which to try "there is no other equilibrium", with the strongest claim first."""
         return [self.pure] if self.is_given or self.pure >= PURE_TOLERANCE else [PURE_TOLERANCE, self.pure]
