@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral
 
+from locdsl.api.arguments import require_game
 from locdsl.comparison import study
 from locdsl.comparison.result import Comparison
 from locdsl.equilibrium import results
@@ -74,6 +75,7 @@ def compare(
     >>> round(merger.consumer_surplus_change), merger.remedies[0].sites
     (-77376031, ('Montauban',))
     """
+    require_game(game)
     names = _scenario_names(game, scenario)
     if by is not None and by not in game.market_columns:
         cause = f"the markets have no column {code(str(by))} to sum by"

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast, get_args
 
+from locdsl.api.arguments import require_game
 from locdsl.equilibrium.options import SolveOptions
 from locdsl.errors import input_error, suggestion
 from locdsl.files import check_writable
@@ -93,6 +94,7 @@ def verify(
     >>> locdsl.verify(game, typed).checks[-1].detail
     'A gains 4 by moving from West to Middle'
     """
+    require_game(game)
     request = make_request(method, certificate, tolerance, time_limit, has_result=result is not None)
     request = replace(request, strict=strict)
     accounts = Accounts(game, Deadline(time_limit))

@@ -125,6 +125,10 @@ def verify(
 
 
 def _models_in(path: Path) -> list[Path]:
+    if path.suffix.lower() == ".json":
+        raise input_error(
+            "this is not a model", f"to check a result, write `--result {path}`", Place(str(path))
+        )
     if not path.is_dir():
         return [path]
     found = sorted(
