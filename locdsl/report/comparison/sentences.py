@@ -74,8 +74,10 @@ def on_sites(names: Names, scenario: ScenarioComparison) -> list[str]:
             if certain := [names.site[each.site] for each in own if abs(each.after - each.before) == 1]:
                 clauses[firm].append(f"{verb} {listed(certain, limit=len(certain))}")
             clauses[firm] += [
-                f"runs {names.site[each.site]} with probability {percent(each.after)}"
-                f" (was {percent(each.before)})"
+                "runs "
+                + f"{each.firm}'s site " * (each.firm != firm)
+                + f"{names.site[each.site]} with probability {percent(each.after)}"
+                + f" (was {percent(each.before)})"
                 for each in own
                 if abs(each.after - each.before) != 1 and percent(each.after) != percent(each.before)
             ]

@@ -60,6 +60,7 @@ def firm_blocks(names: Names, outcome: Outcome) -> list[Block]:
     notes = ["All figures are expected values."] if is_mixed(outcome) else []
     if 1 - sum(firm.share for firm in firms) > 1e-9 and outcome.markets and any(outcome.markets.quantity):
         notes.append("Where firms tie, a market buys at cost, and those sales count in no firm's share.")
+        notes.append("The HHI then understates concentration.")
     return [table(columns), Note(" ".join(notes))] if notes else [table(columns)]
 
 
