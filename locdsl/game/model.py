@@ -183,6 +183,8 @@ class Game:
     market_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The markets' table as text, for sums by region. It is no part of the fingerprint."""
     tables: tuple[TableSummary, ...] = ()
+    observed_quantity: Floats | float = np.nan
+    """Where demand was given through an observed point, its quantity. Elsewhere NaN."""
 
     @cached_property
     def data(self) -> xr.Dataset:

@@ -12,7 +12,7 @@ from locdsl.errors import suggestion
 from locdsl.wording import code
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?|inf)")
-_LEADING_ZEROS = re.compile(r"(?<![^/])0+(?=[0-9])")
+_LEADING_ZEROS = re.compile(r"(?<![0-9.])0+(?=[0-9])")
 _TRAILING_ZEROS = re.compile(r"(\.[0-9]*[1-9])0+$|\.0+$")
 # R writes 100000 as 1e+05.
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+[0-9]{1,2}")

@@ -16,15 +16,15 @@ _MOST_PAIRS_COMPUTED = 20_000_000
 
 
 def data_document(game: Game) -> dict[str, Any]:
-    """Demand is measured by `alpha`, which scales the quantity in every demand family."""
-    alpha = game.demand.alpha
+    """Demand is measured as the user gave it: by the observed quantity, or else by `alpha`."""
+    size = np.where(np.isnan(game.observed_quantity), game.demand.alpha, game.observed_quantity)
     with np.errstate(over="ignore"):
-        total = float(alpha.sum())
-    largest = int(alpha.argmax())
+        total = float(size.sum())
+    largest = int(size.argmax())
     return {
         "tables": [summary._asdict() | {"key": list(summary.key)} for summary in game.tables],
         "total_demand": total if math.isfinite(total) else None,
-        "largest_market": {"market": game.market_ids[largest], "demand": float(alpha[largest])},
+        "largest_market": {"market": game.market_ids[largest], "demand": float(size[largest])},
         "distance_range": _distance_range(game),
         "bounding_box": _bounding_box(game),
     }
@@ -33,8 +33,12 @@ def data_document(game: Game) -> dict[str, Any]:
 def data_blocks(game: Game, document: dict[str, Any]) -> list[Block]:
     total, largest = document["total_demand"], document["largest_market"]
     share = f", or {percent(largest['demand'] / total)} of the total" if total else ""
+    is_observed = ~np.isnan(game.observed_quantity)
+    measure = "the observed quantity" if is_observed.any() else "alpha"
+    if is_observed.any() and not is_observed.all():
+        measure += ", or else of alpha,"
     facts = [
-        f"Total demand: {number(total)} (the sum of alpha over all markets)",
+        f"Total demand: {number(total)} (the sum of {measure} over all markets)",
         f"Largest market: {Names(game).market[largest['market']]}, with {number(largest['demand'])}{share}",
         f"Distances: {_distance_line(game, document['distance_range'])}",
     ]

@@ -7,6 +7,7 @@ class Check(StrEnum):
     """Each is named after what it looks for. docs/tables.md describes them."""
 
     TOTALS = auto()
+    THOUSANDS = auto()
     FOOTNOTES = auto()
     ROW_NUMBERS = auto()
     ERROR_VALUES = auto()

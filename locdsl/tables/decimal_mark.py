@@ -1,7 +1,5 @@
 """Decides whether a column writes its decimals with a point or with a comma."""
 
-from statistics import median
-
 from locdsl.tables import numerals
 from locdsl.tables.cells import written_text
 from locdsl.tables.sheet import Sheet
@@ -60,13 +58,10 @@ def _declared_mark(mark: str, column: list[str]) -> str:
 def _looks_like_counts(column: list[str]) -> bool:
     """Whether the whole numbers beside values such as 12.500 suggest that the point separates thousands."""
     whole = max((float(text) for text in column if text.isascii() and text.isdigit()), default=0)
-    if not 10 <= whole < 1000:
-        return False
-    pointed = [text for text in column if "." in text and numerals.reads_two_ways(text)]
     # A program that writes 950 for 950.000 also writes 12.5 for 12.500.
-    if any(text.endswith("0") for text in pointed):
-        return True
-    return whole >= 100 and whole > median(abs(numerals.parse(text, ".")) for text in pointed)
+    return 10 <= whole < 1000 and any(
+        text.endswith("0") for text in column if "." in text and numerals.reads_two_ways(text)
+    )
 
 
 def _two_ways(text: str, mark: str, inline: bool) -> tuple[str, str]:

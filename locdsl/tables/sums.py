@@ -16,6 +16,9 @@ _Mask = NDArray[np.bool_]
 _MOST_DECIMALS = 6
 _GRAND_TOTAL_ODDS = 50
 _SUBTOTAL_ODDS = 1000
+_MOST_REGIONS = 12
+# A total may leave out a territory, or come from another estimate than its parts.
+_NEARLY = 0.02
 
 
 def sum_rows(values: _Floats) -> _Mask:
@@ -25,9 +28,11 @@ def sum_rows(values: _Floats) -> _Mask:
         return found
     units = _in_units(values)
     found |= _subtotals(units) | _subtotals(units[::-1])[::-1]
+    for order in (np.arange(len(units)), np.arange(len(units))[::-1], np.argsort(-units)):
+        found[order[: _leading_totals(units[order])]] = True
     largest = int(units.argmax())
     parts = np.delete(units, largest) if not found.any() else units[~found & (units < units[largest])]
-    found[largest] |= _is_grand_total(units[largest], parts)
+    found[largest] |= _is_grand_total(units[largest], parts) or _is_rough_total(units[largest], parts)
     return found
 
 
@@ -56,6 +61,28 @@ def _is_grand_total(total: float, parts: _Floats) -> bool:
         and gap <= _rounding(int(count))
         and total >= _GRAND_TOTAL_ODDS * (2 * gap + 1) * (1 + 3 * (count == 2))
     )
+
+
+def _is_rough_total(total: float, parts: _Floats) -> bool:
+    """Whether a total was rounded more than its parts, or is near the sum of many far smaller ones."""
+    gap, count = abs(total - parts.sum()), np.count_nonzero(parts)
+    last_digit = max(10**zeros for zeros in range(15) if total % 10**zeros == 0)
+    if count > 2 and last_digit >= 100 and gap <= min(last_digit / 2, _NEARLY * total):
+        return True
+    return bool(count >= 15 and gap <= _NEARLY * total and total > 5 * parts.max())
+
+
+def _leading_totals(units: _Floats) -> int:
+    """How many of the first rows are regions that add up to the rest, with or without their own total."""
+    running = np.cumsum(units)
+    for count in range(2, min(_MOST_REGIONS + 1, len(units) // 3) + 1):
+        block, rest = running[count - 1], running[-1] - running[count - 1]
+        gap, parts = abs(block - rest), len(units) - count
+        if count > 2 and abs(block / 2 - rest) <= _NEARLY * rest:
+            gap, parts = abs(block - 2 * units[0]), count - 1
+        if gap <= _rounding(parts) and units[:count].min() >= _SUBTOTAL_ODDS * (2 * gap + 1):
+            return count
+    return 0
 
 
 def _subtotals(units: _Floats) -> _Mask:

@@ -24,6 +24,19 @@ def test_each_row_takes_the_columns_of_its_match_with_their_own_decimal_mark(tmp
     assert game.fingerprint == by_hand.fingerprint
 
 
+def test_the_suggested_padding_works(tmp_path):
+    files = {"a_csv": "code,w\n1,5\n13,6\n", "b_csv": "code,x\n01,0\n13,4\n"}
+    join = 'markets from "a.csv" join from "b.csv" on %s key code'
+    assert "`pad(code, 2) = code`" in refusal(load, tmp_path, join % "code", **files)
+    assert distances(load(tmp_path, join % "pad(code, 2) = code"))[0] == [0, 4]
+    assert "pad(" not in refusal(load, tmp_path, join % "code", a_csv="code,w\n1.0,5\n13.0,6\n")
+
+
+def test_a_code_with_a_blank_piece_does_not_match_its_region(tmp_path):
+    files = {"a_csv": "region,town,w\n1,,5\n1,2,6\n", "b_csv": "code,name,x\n1,North,0\n12,Elm,4\n"}
+    assert "blank" in refusal(load, tmp_path, JOIN, **files)
+
+
 def test_joins_and_filters_apply_in_order_with_any_format(tmp_path):
     statements = """param y = 2020
         markets from "a.csv" where id != "Oak"
@@ -77,7 +90,7 @@ def test_blank_keys_match_nothing(tmp_path):
 @pytest.mark.parametrize("option", ["", "only matches", "keep unmatched"])
 def test_lost_zeros_are_an_error_even_where_rows_may_go_unmatched(tmp_path, option):
     files = {"a_csv": "id,w\n1001,1\n28079,2\n", "b_csv": "id,x\n01001,1\n28079,2\n"}
-    assert "`pad(id, 5)`" in refusal(load, tmp_path, PLAIN + option, **files)
+    assert "`pad(id, 5) = id`" in refusal(load, tmp_path, PLAIN + option, **files)
     assert load(tmp_path, PLAIN + "only matches allow similar_ids").market_ids == ("28079",)
     assert len(load(tmp_path, PLAIN.replace("on id", "on pad(id, 5) = id")).market_ids) == 2
 

@@ -44,6 +44,17 @@ def test_a_projected_layer_of_polygons(tmp_path, suffix):
     assert layer.numbers("x").item() == 500_000
 
 
+def test_a_polygon_that_crosses_180_degrees():
+    island = Polygon([(178, -17), (-179, -17), (-179, -16), (178, -16)])
+    assert position(table(geojson([island], w=1), "t.geojson")) == pytest.approx([179.5, -16.5])
+
+
+def test_a_projected_shapefile_with_no_prj_has_x_and_y(tmp_path):
+    UTM.set_geometry([Point(500_000, 4_000_000)]).to_file(tmp_path / "t.shp")
+    (tmp_path / "t.prj").unlink(missing_ok=True)
+    assert read(tmp_path / "t.shp").numbers("y").item() == 4_000_000
+
+
 def test_the_side_files_of_a_shapefile(tmp_path):
     UTM.to_file(tmp_path / "t.shp")
     path = write(tmp_path, 'markets from "t.shp"')

@@ -59,6 +59,54 @@ def test_a_total_that_top_keeps_is_found_but_a_model_of_the_subtotals_is_fine(tm
     assert not load(tmp_path, 'markets from "a.csv" where town in [North, South, West]').notes
 
 
+@pytest.mark.parametrize("by_size", [False, True])
+@pytest.mark.parametrize(
+    "kind", ["rounded", "estimated", "territory", "regions", "nation and regions", "all"]
+)
+def test_the_totals_of_a_census_file(kind, by_size):
+    states = np.random.default_rng(1).integers(500_000, 9_000_000, 40).astype(float)
+    nation, regions = states.sum(), states.reshape(10, 4).sum(axis=0)
+    totals = {
+        "rounded": [round(nation, -3)],
+        "estimated": [round(nation * 1.0005)],
+        "territory": [nation],
+        "regions": regions,
+    }.get(kind, [nation, *regions])
+    values = np.array([*totals, *states, *[3_200_001] * (kind in ("territory", "all"))])
+    values = np.sort(values)[::-1] if by_size else values
+    assert sorted(values[sum_rows(values)]) == sorted(totals)
+
+
+def test_doubtful_points_are_questioned_in_demand_and_nowhere_else(tmp_path):
+    text = "id,x,w\na,7.125,2.975\nb,101.375,10.313\nc,250,856\n"
+    game = load(tmp_path, a_csv=text)
+    assert "means 2975" in warnings(game)
+    assert distances(game)[0] == [0, 94.25, 242.875]
+    for clause in "allow thousands", 'decimal "."':
+        assert not load(tmp_path, f'markets from "a.csv" {clause}').notes
+
+
+def test_numbers_side_by_side_in_the_default_layout_of_r(tmp_path):
+    text = '"id" "x" "w"\n"1" "101" 5 600\n"2" "102" 4 700\n"3" "103" 9 250\n'
+    game = load(tmp_path, 'markets from "a.txt" key id', a_txt=text)
+    assert (game.demand.alpha.tolist(), distances(game)[0]) == ([600, 700, 250], [0, 1, 4])
+
+
+def test_zeros_inside_the_id_of_a_junction(tmp_path):
+    edges = 'distance network(a, b, km) from "e.csv"'
+    files = {"a_csv": "id,w\nA,1\nB,1\n", "e_csv": "a,b,km\nA,J01,1\nJ1,B,2\nA,B,30\n"}
+    assert "J01" in refusal(load, tmp_path, edges, **files)
+
+
+def test_a_missing_owner_is_not_taken_for_a_firm_in_silence(tmp_path):
+    model = "firm B { facilities 0 }\nfirms from candidates by owner { %s }"
+    assert "`NA` counts as a firm" in warnings(
+        load(tmp_path, model % "", a_csv="id,x,w,owner\na,0,1,NA\nb,1,1,Z\n")
+    )
+    game = load(tmp_path, model % 'existing where owner != "NA"')
+    assert ([firm.name for firm in game.firms], game.notes) == (["B", "Z"], ())
+
+
 def test_chance_sums_are_rarely_called_totals():
     rng = np.random.default_rng(0)
     columns = [
@@ -107,7 +155,7 @@ def test_allow_also_applies_to_a_table_from_python(tmp_path):
         assert locdsl.load(path, tables={"markets": given}).market_ids == ("#N/A",)
 
 
-@pytest.mark.parametrize("cells", ["12.500 8.300 950", "2.975 10.313 856", "1.200 35"])
+@pytest.mark.parametrize("cells", ["12.500 8.300 950", "2.970 10.313 856", "1.200 35"])
 def test_points_beside_small_whole_numbers_may_separate_thousands(cells):
     text = "id,lat,w\n" + "".join(f"t,40.41,{cell}\n" for cell in cells.split())
     assert "add `decimal" in refusal(table(text).numbers, "w")

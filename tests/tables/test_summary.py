@@ -56,3 +56,11 @@ def test_a_sample_of_the_distances_includes_an_outlier(tmp_path, monkeypatch):
     found = data_summary.data_document(load(tmp_path, a_csv=towns))["distance_range"]
     assert found["markets_measured"] < 10
     assert (found["least"], found["greatest"]) == pytest.approx((0, 5000))
+
+
+def test_demand_through_a_point_is_summed_as_it_was_observed(tmp_path):
+    demand = (
+        "demand hyperbolic(quantity = w, price = 20, elasticity = 1.5)\nfirm A { facilities 1 production 1 }"
+    )
+    path = write(tmp_path, demand, a_csv="id,x,w\na,0,20\nb,1,30\n")
+    assert "Total demand: 50 (the sum of the observed quantity" in run("check", path).stdout

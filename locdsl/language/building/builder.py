@@ -103,6 +103,7 @@ class Builder:
             leader=leader,
             scenario=self._options.scenario,
             tables=loader.summaries,
+            observed_quantity=curves.observed_quantity,
             market_columns=MarketColumns(markets.table),
         )
 

@@ -69,8 +69,10 @@ def check_arguments(statement: syntax.Demand) -> Family:
     return family
 
 
-def fill_curves(statement: syntax.Demand, scope: Scope, markets: Mask, demand: Demand) -> None:
-    """Writes the statement's curve into `demand`, for these markets."""
+def fill_curves(
+    statement: syntax.Demand, scope: Scope, markets: Mask, demand: Demand, observed: Floats
+) -> None:
+    """Writes the statement's curve into `demand`, and any observed quantity, for these markets."""
     errors = ErrorList()
     family = errors.attempt(check_arguments, statement)
     signed = ("elasticity", *(CURVES[family].signed if family is not None else Demand._fields))
@@ -86,6 +88,7 @@ def fill_curves(statement: syntax.Demand, scope: Scope, markets: Mask, demand: D
     values = {name: column for name, column in found.items() if column is not None}
     written = {argument.name.text: argument.value for argument in statement.arguments}
     if "elasticity" in values:
+        np.copyto(observed, values["quantity"], where=markets)
         values = _through_point(curve, values, written, scope)
     demand.family[markets] = family
     for name, column in values.items():

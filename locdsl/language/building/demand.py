@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locdsl.errors import Diagnostic, InputError, input_error
-from locdsl.game.model import Demand, Indices, Mask
+from locdsl.game.model import Demand, Floats, Indices, Mask
 from locdsl.language.building.curve import fill_curves
 from locdsl.language.data.selection import what_names_hold
 from locdsl.language.error_list import ErrorList
@@ -25,6 +25,7 @@ class MatchedDemand(NamedTuple):
     statements: Sequence[syntax.Demand]
     matched: Indices
     """For each market, the position of its statement."""
+    observed_quantity: Floats
 
     def by_statement(self, markets: Mask) -> Iterator[tuple[syntax.Demand, Indices]]:
         """Each statement that gives some of these markets their demand, with those markets."""
@@ -43,6 +44,7 @@ def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scop
     demand = Demand(np.zeros(count, np.int8), *(np.zeros(count) for _ in Demand._fields[1:]))
     demand.max_price[:] = np.inf
     matched = np.zeros(count, dtype=np.intp)
+    observed = np.full(count, np.nan)
     unmatched = np.ones(count, dtype=bool)
     for position, statement in enumerate(statements):
         matches = unmatched
@@ -54,7 +56,7 @@ def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scop
             matches = found
         unmatched = unmatched & ~matches
         matched[matches] = position
-        errors.attempt(fill_curves, statement, scope, matches, demand)
+        errors.attempt(fill_curves, statement, scope, matches, demand, observed)
     for before, after in pairwise(statements):
         if before.where is None:
             cause = (
@@ -65,7 +67,7 @@ def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scop
     if unmatched.any():
         errors.take(_unmatched(statements, markets, scope, unmatched).diagnostics)
     errors.stop_if_any()
-    return MatchedDemand(demand, statements, matched)
+    return MatchedDemand(demand, statements, matched, observed)
 
 
 def _unmatched(

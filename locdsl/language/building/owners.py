@@ -22,6 +22,7 @@ from locdsl.language.expressions.scope import Scope
 from locdsl.language.ids import near_miss
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline, once
+from locdsl.tables.cells import NO_VALUE
 from locdsl.wording import code
 
 Lines = Mapping[str, syntax.Setting]
@@ -109,7 +110,13 @@ def _members(group: syntax.FirmGroup, sites: Rows, index: SiteIndex, scope: Scop
         raise input_error(cause, "choose the column that holds each site's owner, or keep fewer sites", place)
     for position, name in enumerate(names):
         first_row = int((cells == name).argmax())
-        _warn_of_case(name, names[:position], sites.table.place(first_row, header), scope)
+        cell = sites.table.place(first_row, header)
+        _warn_of_case(name, names[:position], cell, scope)
+        if name.lower() in NO_VALUE and running is None:
+            cause = f"{code(name)} counts as a firm, but it looks like a missing value"
+            fix = f'if these sites have no owner, add `existing where {header} != "{name}"` to the block; '
+            fix += f'if it is a firm, add `existing where {header} != ""`'
+            scope.notes.append(Diagnostic(cause, fix, cell, "warning"))
     return {name: Owner(name, place, lines, (Holding(cells == name, lines),)) for name in names}
 
 

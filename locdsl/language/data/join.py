@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from locdsl.errors import Diagnostic, InputError, input_error
-from locdsl.game.model import Indices, TableSummary
+from locdsl.game.model import Indices, Mask, TableSummary
 from locdsl.language.data.clauses import options_by_name, written
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.evaluation import texts
@@ -32,11 +34,10 @@ def joined_columns(clause: syntax.Join, left: Table, right: Table, matches: Indi
     """The joined table. With no `matches`, it has the right columns but none of their cells."""
     prefix = options_by_name(clause.options).get("prefix")
     shared = (
-        left.find(pair.left.name)
+        left.find(name)
         for pair in clause.pairs
-        if isinstance(pair.left, syntax.Reference)
-        and isinstance(pair.right, syntax.Reference)
-        and pair.left.name.casefold() == pair.right.name.casefold()
+        for name in syntax.names_in(pair.left)
+        if name.casefold() in map(str.casefold, syntax.names_in(pair.right))
     )
     return JoinedTable(
         left,
@@ -82,11 +83,21 @@ def join(clause: syntax.Join, left: Rows, right: Rows, scope: Scope, allowed: Al
 
 def _keys(expressions: Sequence[syntax.Expression], scope: Scope, count: int) -> list[str]:
     """Each row's key as one text, or "" if any part of it is blank."""
-    everywhere = np.ones(count, dtype=bool)
-    parts: list[list[str]] = [texts(one, scope, everywhere).tolist() for one in expressions]
+    parts: list[list[str]] = [
+        _key_part(one, scope, np.ones(count, dtype=bool)).tolist() for one in expressions
+    ]
     if len(parts) == 1:
         return parts[0]
     return [_SEPARATOR.join(key) if all(key) else "" for key in zip(*parts, strict=True)]
+
+
+def _key_part(expression: syntax.Expression, scope: Scope, everywhere: Mask) -> NDArray[Any]:
+    """Blank where a piece of a `concat` is, since a town's code would then be that of its region."""
+    part = texts(expression, scope, everywhere)
+    if isinstance(expression, syntax.Call) and expression.function.text == "concat":
+        for piece in filter(syntax.names_in, expression.arguments):
+            part = np.where(texts(piece, scope, everywhere) == "", "", part)
+    return part
 
 
 def _shown(key: str) -> str:
@@ -159,9 +170,11 @@ class _Matching:
                 self.clause.pairs, respelling.own.split("/"), respelling.other.split("/"), strict=False
             )
             for pair, own, other in parts:
-                if own != other:
-                    short = _as_written(pair.left if len(own) < len(other) else pair.right)
-                    return f"restore the zeros with `pad({short}, {max(len(own), len(other))})`"
+                width = max(len(own), len(other))
+                if own != other and own.zfill(width) == other.zfill(width):
+                    sides, short = [_as_written(pair.left), _as_written(pair.right)], len(other) < len(own)
+                    sides[short] = f"pad({sides[short]}, {width})"
+                    return f"restore the zeros with `{' = '.join(sides)}`"
         return "write the keys in the same way in both tables"
 
     def _several_matches(self, repeated: list[str]) -> InputError:

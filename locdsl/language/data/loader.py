@@ -9,7 +9,7 @@ from locdsl.errors import Place, input_error
 from locdsl.game.model import TableSummary
 from locdsl.language.data.blocks import too_many_pairs
 from locdsl.language.data.candidates import stacked
-from locdsl.language.data.clauses import TableStatement, allowed_checks
+from locdsl.language.data.clauses import TableStatement, allowed_checks, read_options
 from locdsl.language.data.distances.common import Distances
 from locdsl.language.data.distances.coordinates import from_coordinates
 from locdsl.language.data.distances.matrix import from_matrix
@@ -17,6 +17,7 @@ from locdsl.language.data.distances.network import from_network
 from locdsl.language.data.keys import row_number_warnings
 from locdsl.language.data.selection import Selection
 from locdsl.language.data.store import Store, given_table
+from locdsl.language.data.thousands import thousands_warnings
 from locdsl.language.data.totals import total_warnings
 from locdsl.language.error_list import ErrorList, already_reported
 from locdsl.language.expressions.rows import Rows
@@ -148,9 +149,11 @@ class Loader:
             notes = list(rows.notes)
             if Check.ROW_NUMBERS not in allowed and rows.key == start.key:
                 notes += row_number_warnings(rows, self._computed_names())
+            quantities = _names_read(one for demand in self._outline.demands for one in demand.arguments)
             if Check.TOTALS not in allowed and owner == "market":
-                arguments = (argument for demand in self._outline.demands for argument in demand.arguments)
-                notes += total_warnings(origin, rows, _names_read(arguments))
+                notes += total_warnings(origin, rows, quantities)
+            if Check.THOUSANDS not in allowed and owner == "market" and _leaves_mark_open(statement):
+                notes += thousands_warnings(rows.table, quantities)
             return replace(rows, notes=tuple(notes))
 
         key = place, origin, *joined.values(), self._params_in(clauses)
@@ -167,6 +170,12 @@ class Loader:
         if outline.distance and not outline.distance.table:
             names.update(word.text for word in outline.distance.columns)
         return names
+
+
+def _leaves_mark_open(statement: TableStatement | None) -> bool:
+    """Whether the table is a file with no `decimal` clause."""
+    file = statement.table if statement else None
+    return isinstance(file, syntax.File) and read_options(file, frozenset()).decimal is None
 
 
 def _names_read(nodes: Iterable[syntax.Node]) -> set[str]:

@@ -109,7 +109,8 @@ def _guess_separator(lines: list[str]) -> str:
     if _is_one_column_with_decimal_commas(lines):
         return ";"
     scores = {}
-    for separator in (*_SEPARATORS, *_SPACED):
+    is_lined_up = any(re.search(r"\s\s|\t", line.strip()) for line in lines)
+    for separator in (*_SEPARATORS, *(_SPACED if is_lined_up else [" "])):
         rows = [cells for _, cells in _sample(lines, separator)]
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if not widths:

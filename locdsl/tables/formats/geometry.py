@@ -37,12 +37,26 @@ def no_point(kind: str) -> Unusable:
     return Unusable(kind, cause, "use a layer of points or polygons, or leave the row out with `where`")
 
 
+def _unwrapped(polygon: Any) -> Any:
+    """A polygon in degrees whose edge jumps across 180 degrees, with its western part moved to the east."""
+    from shapely import transform
+
+    west, south, east, north = polygon.bounds
+    if east - west <= 300 or max(-west, east) > 180 or max(-south, north) > 90:
+        return polygon
+    steps = np.abs(np.diff(polygon.exterior.xy[0]))
+    # An edge from -180 to 180 runs along a pole, and crosses nothing.
+    if ((steps > 300) & (steps < 360)).any():
+        return transform(polygon, lambda points: points + np.outer(points[:, 0] < 0, [360, 0]))
+    return polygon
+
+
 def locate(shape: Any) -> Location:
     """The position of a shapely geometry."""
     if shape is None or shape.is_empty:
         return None
     parts = list(getattr(shape, "geoms", [shape]))
-    if polygons := [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]:
+    if polygons := [_unwrapped(part) for part in parts if part.geom_type == "Polygon" and not part.is_empty]:
         largest = max(polygons, key=lambda polygon: polygon.area)
         point = largest.centroid
         if not largest.contains(point):
@@ -59,7 +73,7 @@ def with_coordinates(
 ) -> dict[str, Cells]:
     """The layer's columns with `lat` and `lon`, and with `x` and `y` too if the layer is projected.
 
-    With no `crs`, the coordinates are taken to be degrees.
+    With no `crs`, the coordinates are taken to be degrees unless they are out of range.
     """
     placed = np.array([isinstance(location, Position) for location in locations], dtype=bool)
     x, y = (
@@ -68,12 +82,14 @@ def with_coordinates(
     )
     lon, lat = x.copy(), y.copy()
     added = {"lat": lat, "lon": lon}
+    is_projected = crs is None and bool((np.abs(y[placed].astype(float)) > 90).any())
     if crs is not None and placed.any() and not _WGS84.fullmatch(crs):
         degrees = _in_degrees(name, x[placed].astype(float), y[placed].astype(float), crs)
         if degrees is not None:
             lon[placed], lat[placed] = degrees
-            if not {"x", "y"} & {header.casefold() for header in columns}:
-                added |= {"x": x, "y": y}
+            is_projected = True
+    if is_projected and not {"x", "y"} & {header.casefold() for header in columns}:
+        added |= {"x": x, "y": y}
     for axis in {"lat", "lon"} & columns.keys():
         # A feature that is not a point keeps its own coordinates, such as a centre of population.
         for row, (own, location) in enumerate(zip(as_text(columns[axis]), locations, strict=True)):
