@@ -117,6 +117,14 @@ def test_a_deep_tree_needs_no_recursion():
     assert float(check(firm, proof, 1e-12)) == pytest.approx(count - 1, rel=1e-13)
 
 
+def test_a_cut_cannot_count_a_site_twice():
+    # That would raise the level by twice the weight, add it back once, and hide the gain of 1.
+    vector = Multipliers(np.zeros(3), 0.0, (Cut(1.5, ((2, (2, 2)),)),))
+    firm = position(ventures("facilities 1", (1, 0), (2, 0), (3, 0)), 0, (1,))
+    with pytest.raises(FlawError, match="names a site twice"):
+        check(firm, Proof((vector,), (Leaf(0),)), 1e-9)
+
+
 def any_tree(random, sites, vectors):
     if not sites or random.random() < 0.2:
         return [Leaf(random.randrange(vectors))]

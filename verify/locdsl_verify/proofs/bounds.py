@@ -8,7 +8,7 @@ there, the operating profit of a choice S is at most
 and within the budget, any multiple of `limit - opening(S)` may be added. This is a sum over sites, so its
 largest value among the choices at a leaf is found by sorting.
 
-A cut has t sets, each a market and some sites, and c[j] of them hold site j. Let h count the sets whose
+A cut has t sets, each a market and distinct sites, and c[j] of them hold site j. Let h count the sets whose
 market is served from one of their sites. Then h <= t and h <= sum over S of c[j], so
 
     h <= floor(t / 2) + sum over j in S of ceil(c[j] / 2)
@@ -128,6 +128,8 @@ class Bounds:
 
     def _members_of(self, sets: MarketSets) -> Indices:
         """Two rows: the market and the place of each site of each set."""
+        if any(len(set(sites)) < len(sites) for _, sites in sets):
+            raise FlawError("a set of a cut names a site twice")
         markets = np.array([market for market, sites in sets for _ in sites], dtype=np.intp)
         sites = np.array([site for _, sites in sets for site in sites], dtype=np.intp)
         if not (
