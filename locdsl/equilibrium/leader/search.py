@@ -14,7 +14,6 @@ from locdsl.response.clock import OutOfTimeError, SolverError
 from locdsl.response.responder import Regret, Responder
 from locdsl.wording import counted
 
-# docs/leader.md gives these figures to users.
 _LOCAL_WORK = 1_800_000_000
 _FEWEST_STEPS = 30
 _MOST_STEPS = 4_000
@@ -25,7 +24,7 @@ _WARM_UP_SHARE = 0.002
 
 
 @dataclass
-class Commitment:
+class LeaderFindings:
     """What the search found. A time limit leaves it true."""
 
     profile: Profile | None = None
@@ -42,7 +41,7 @@ def lead(
     tolerance: float,
     seed: int,
     progress: Callable[[str], None],
-) -> Commitment:
+) -> LeaderFindings:
     """Find the sites that guarantee the leader of `responder.game` the highest profit.
 
     Parameters
@@ -60,10 +59,10 @@ def lead(
 
     Returns
     -------
-    Commitment
+    LeaderFindings
         Reaching the time limit raises no error. The best sites so far are returned, as not proved best.
     """
-    game, found = responder.game, Commitment()
+    game, found = responder.game, LeaderFindings()
     assert game.leader is not None
     first, position = first_profile(game), follower_of(game)
     follower = None
@@ -88,7 +87,9 @@ def lead(
 
 def count_steps(roles: Roles) -> int:
     """How many steps the local search takes when it works alone. It depends on the game's size only."""
-    return min(_MOST_STEPS, max(_FEWEST_STEPS, _LOCAL_WORK // exhaustive.response_work(roles)))
+    # Where every rival affects a market, every site can earn there, and responses take longer.
+    work = exhaustive.response_work(roles) * (1 if roles.payoffs.rule.rivals_that_matter == 1 else 2)
+    return min(_MOST_STEPS, max(_FEWEST_STEPS, _LOCAL_WORK // work))
 
 
 def _search(
@@ -96,30 +97,25 @@ def _search(
     starts: Sequence[Profile],
     seed: int,
     progress: Callable[[str], None],
-    found: Commitment,
+    found: LeaderFindings,
 ) -> None:
     roles = follower.roles
-    leader = roles.game.firms[roles.leader]
+    leader, note = roles.game.firms[roles.leader], found.steps.append
     commitments = list(dict.fromkeys(start[roles.leader] for start in starts))
-    steps, count = count_steps(roles), count_choices(leader)
     if exhaustive.is_feasible(roles):
-        LocalSearch(follower, min(_WARM_UP_STEPS, int(_WARM_UP_SHARE * count)), seed, progress).run(
-            commitments
-        )
+        steps = min(_WARM_UP_STEPS, int(_WARM_UP_SHARE * count_choices(leader)))
+        LocalSearch(follower, steps, seed, progress).run(commitments)
         found.is_optimal = exhaustive.try_every_choice(follower, progress)
     if found.is_optimal:
-        found.steps.append(
-            f"Every choice of {leader.name} was examined, and none guarantees it a higher profit."
-        )
+        note(f"Every choice of {leader.name} was examined, and none guarantees it a higher profit.")
         return
-    found.steps.append(f"{leader.name} has too many choices to examine them all.")
+    note(f"{leader.name} has too many choices to examine them all.")
+    steps = count_steps(roles)
     LocalSearch(follower, steps, seed, progress).run(commitments)
-    found.steps.append(
-        f"A local search made {counted(steps, 'step')}. The follower's answer to its best choice is exact."
-    )
+    note(f"A local search made {counted(steps, 'step')}. The follower's answer to its best choice is exact.")
 
 
-def _lead_alone(responder: Responder, leader: int, tolerance: float, found: Commitment) -> None:
+def _lead_alone(responder: Responder, leader: int, tolerance: float, found: LeaderFindings) -> None:
     profile = first_profile(responder.game)
     while not (regret := responder.regret(leader, as_mixed(profile), tolerance)).is_content:
         profile = moved(profile, leader, regret.best.sites)

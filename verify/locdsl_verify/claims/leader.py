@@ -13,8 +13,8 @@ from locdsl_verify.arithmetic.accounts import Position
 from locdsl_verify.arithmetic.choices import can_move, count_choices, every_choice, is_feasible
 from locdsl_verify.arithmetic.rounding import NEGLIGIBLE
 from locdsl_verify.limits import UndecidedError
-from locdsl_verify.proofs import ties
-from locdsl_verify.proofs.methods import Examiner
+from locdsl_verify.proofs import enumeration, ties
+from locdsl_verify.proofs.methods import Examiner, ProofMethod
 from locdsl_verify.proofs.regret import replaced
 from locdsl_verify.proofs.tree import FlawError
 from locdsl_verify.report import Check, RefutedError, checked
@@ -23,6 +23,7 @@ from locdsl_verify.wording import figure, ids
 # docs/leader.md states this limit. Work is counted in pairs of a market and a site of the follower.
 MOST_WORK = 1_500_000_000
 _WORK_PER_CHOICE = 200_000
+_SHORT_ENUMERATION = 500_000
 
 _OPTIMAL = "`leader_optimal: true`"
 _Answer = TypeVar("_Answer")
@@ -53,8 +54,10 @@ class _Leadership:
         self._examiner, self._accounts, self._game = examiner, examiner.accounts, examiner.accounts.game
         self._leader, self._follower, self._profile = leader, follower, profile
         self._names = self._game.firms[leader].name, self._game.firms[follower].name
-        method = "auto" if examiner.stored or examiner.draft else examiner.method
-        self._judge = replace(examiner, method=method, stored=None, draft=None)
+        self._judge = replace(examiner, stored=None, draft=None)
+        # Over thousands of responses, certificates are quicker than all but the shortest enumerations.
+        steps = enumeration.steps(self._game.firms[follower], len(self._game.market_ids))
+        self._methods: list[ProofMethod] = ["certificate", "auto"] if steps > _SHORT_ENUMERATION else ["auto"]
 
     def is_pessimistic(self) -> str:
         stored, draft, (leader, follower) = self._examiner.stored, self._examiner.draft, self._names
@@ -93,7 +96,7 @@ class _Leadership:
         profile = replaced(self._profile, self._leader, commitment)
         for is_pessimistic in (False, True):
             profile = self._with_response(profile, _in_time(self._prover.respond(commitment, is_pessimistic)))
-            if self._surplus(profile, 1) <= 0:
+            if not self._may_be_better(profile):
                 return self._require_tie(profile)
         self._require_tie(profile)
         try:
@@ -101,25 +104,26 @@ class _Leadership:
         except RefutedError:
             raise UndecidedError("the prover contradicts itself about the ties") from None
         sites = ", ".join(ids(self._game, commitment)) or "no new site"
-        if self._surplus(profile, -1) <= 0:
+        if not self._is_surely_better(profile):
             raise UndecidedError(f"the gain from leading at {sites} is too close to the tolerance")
         position = self._position(profile)
         profit = figure(position.present(0) - position.opening)
         raise RefutedError(f"{self._names[0]} is sure of a profit of {profit} by leading at {sites}")
 
-    def _surplus(self, profile: Profile, side: int) -> Fraction:
-        """The leader's gain at `profile`, less the tolerance: at most, or with -1 at least under any tie."""
-        stated, other, share = (
-            self._position(self._profile),
-            self._position(profile),
-            self._examiner.tolerance,
-        )
-        if side > 0:
-            gain, scale = other.present(1) - stated.present(-1), max(other.present(-1), stated.present(-1))
-        else:
-            gain = ties.least_kept(other, share) - stated.present(1)
-            scale = max(other.present(1), stated.present(1))
-        return gain - other.opening + stated.opening - Fraction(share) * scale - Fraction(NEGLIGIBLE)
+    def _may_be_better(self, profile: Profile) -> bool:
+        """Whether the leader's profit at `profile` may pass the stated one by more than the tolerance."""
+        stated, other = self._position(self._profile), self._position(profile)
+        gain = other.present(1) - other.opening - stated.least_profit
+        return self._passes(gain, max(other.present(-1), stated.present(-1)))
+
+    def _is_surely_better(self, profile: Profile) -> bool:
+        """Whether it does so under every tied response, once the ties at `profile` are proved."""
+        stated, other = self._position(self._profile), self._position(profile)
+        gain = ties.least_kept(other, self._examiner.tolerance) - stated.present(1)
+        return self._passes(gain - other.opening + stated.opening, max(other.present(1), stated.present(1)))
+
+    def _passes(self, amount: Fraction, operating: Fraction) -> bool:
+        return amount > Fraction(self._examiner.tolerance) * operating + Fraction(NEGLIGIBLE)
 
     def _prove_ties(self, profile: Profile) -> TieProof:
         """A checked proof. Raises `RefutedError` if a tied response is worse for the leader."""
@@ -133,7 +137,7 @@ class _Leadership:
         self._require_tie(worse := self._with_response(profile, answer))
         (leader, follower), now, then = self._names, self._position(profile), self._position(worse)
         loss = now.present(-1) - then.present(1)
-        if loss <= Fraction(self._examiner.tolerance) * now.present(1) + Fraction(NEGLIGIBLE):
+        if not self._passes(loss, now.present(1)):
             raise UndecidedError(f"what a tied response takes from {leader} is too close to the tolerance")
         sites = ", ".join(ids(self._game, answer)) or "no new site"
         raise RefutedError(f"{follower} does as well at {sites}, where {leader} earns {figure(loss, 6)} less")
@@ -142,9 +146,11 @@ class _Leadership:
         ties.check(self._position(profile), self._follower, proof, self._examiner.tolerance)
 
     def _require_tie(self, profile: Profile) -> None:
-        finding = self._judge.examine(self._follower, as_mixed(profile))
-        if finding.verdict != "verified":
-            raise UndecidedError(f"a response of {self._names[1]} could not be proved best: {finding.detail}")
+        for method in self._methods:
+            finding = replace(self._judge, method=method).examine(self._follower, as_mixed(profile))
+            if finding.verdict == "verified":
+                return
+        raise UndecidedError(f"a response of {self._names[1]} could not be proved best: {finding.detail}")
 
     def _with_response(self, profile: Profile, response: Sites) -> Profile:
         if not is_feasible(self._game.firms[self._follower], response):
