@@ -3,8 +3,9 @@
 Two profiles count once if every market has the same price in both, and every firm has the same profit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -52,8 +53,14 @@ class Figures:
         is_close = np.abs(prices - others) <= _SAME * np.maximum(prices, others)
         return bool((is_close & ((self.quantity > 0) == (other.quantity > 0))).all())
 
-    def welfare_over(self, other: "Figures", curves: Demand) -> float:
-        """The gain in welfare from `other` to this profile. It is finite even where welfare is not.
+    def gain_over(self, other: "Figures", firm: int | None, curves: Demand) -> float:
+        """The gain in the firm's profit, or with None in welfare, from `other` to this profile."""
+        if firm is None:
+            return self._welfare_over(other, curves)
+        return self.earnings[firm].gain_over(other.earnings[firm])
+
+    def _welfare_over(self, other: "Figures", curves: Demand) -> float:
+        """The difference is finite even where welfare is not.
 
         Where the quantity stays the same, a change of price only moves money from buyers to sellers. Leaving
         that transfer out keeps every digit when the price is as large as a `max_price` of 1e15.
@@ -67,15 +74,26 @@ class Figures:
         return exact_sum(np.concatenate(parts))
 
 
+def best_of(payoffs: Payoffs, profiles: Iterable[Profile], firm: int | None) -> Profile:
+    """The first profile with the greatest profit for `firm`, or with None the greatest welfare."""
+
+    def better(best: Figures, other: Figures) -> Figures:
+        return other if other.gain_over(best, firm, payoffs.game.demand) > 0 else best
+
+    return reduce(better, (Figures.at(payoffs, profile) for profile in profiles)).profile
+
+
 class DistinctEquilibria:
     """Equilibria that differ in some price or profit, in the order in which they were found."""
 
-    def __init__(self, payoffs: Payoffs) -> None:
+    def __init__(self, payoffs: Payoffs, profiles: Iterable[Profile] = ()) -> None:
         self._payoffs = payoffs
         self._listed: list[Figures] = []
         self._seen: set[Profile] = set()
         self._price_sums: list[float] = []
         self._extremes: dict[tuple[int | None, int], tuple[Figures, int]] = {}
+        for profile in profiles:
+            self.add(profile)
 
     def __len__(self) -> int:
         return len(self._listed)
@@ -83,33 +101,23 @@ class DistinctEquilibria:
     def __iter__(self) -> Iterator[Profile]:
         return (figures.profile for figures in self._listed)
 
-    def add(self, profile: Profile) -> bool:
-        """List the profile, unless it counts once with one that is listed. Return whether it was new."""
+    def add(self, profile: Profile) -> None:
+        """List the profile, unless it counts once with one that is listed."""
         if profile in self._seen:
-            return False
+            return
         self._seen.add(profile)
         figures = Figures.at(self._payoffs, profile)
         price_sum = float(figures.paid.sum())
         similar = np.flatnonzero(np.abs(np.array(self._price_sums) - price_sum) <= 3 * _SAME * price_sum)
-        if any(figures.is_same_as(self._listed[position]) for position in similar):
-            return False
-        self._listed.append(figures)
-        self._price_sums.append(price_sum)
-        return True
+        if not any(figures.is_same_as(self._listed[position]) for position in similar):
+            self._listed.append(figures)
+            self._price_sums.append(price_sum)
 
-    def extreme(self, firm: int | None, sign: int = 1) -> Profile:
-        """The first profile with the greatest profit for `firm`, or with None the greatest welfare.
-
-        With a `sign` of -1 it is the least.
-        """
+    def extreme(self, firm: int | None, sign: int) -> Profile:
+        """As `best_of`, among those listed. With a `sign` of -1 it is the worst."""
         best, compared = self._extremes.get((firm, sign), (self._listed[0], 1))
         for figures in self._listed[compared:]:
-            if sign * self._gain(firm, figures, best) > 0:
+            if sign * figures.gain_over(best, firm, self._payoffs.game.demand) > 0:
                 best = figures
         self._extremes[firm, sign] = best, len(self._listed)
         return best.profile
-
-    def _gain(self, firm: int | None, figures: Figures, other: Figures) -> float:
-        if firm is None:
-            return figures.welfare_over(other, self._payoffs.game.demand)
-        return figures.earnings[firm].gain_over(other.earnings[firm])

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from locdsl.equilibrium.distinct import DistinctEquilibria
+from locdsl.equilibrium.distinct import DistinctEquilibria, best_of
 from locdsl.equilibrium.options import SolveOptions
 from locdsl.equilibrium.outcomes import by_name, with_regret_bounds, with_regrets
 from locdsl.equilibrium.procedure import moved
@@ -129,20 +129,17 @@ def _status(state: SearchState) -> Status:
 
 def _with_pure(result: Result, state: SearchState) -> Result:
     options, payoffs = state.options, state.responder.payoffs
-    listed = [next(iter(state.pure))]
-    distinct = state.survey.equilibria if state.survey else DistinctEquilibria(payoffs)
+    found = list(state.pure)
     if options.all:
-        listed = sorted(state.pure, key=lambda profile: (payoffs.social_cost(profile), profile))
-        distinct = DistinctEquilibria(payoffs)
-    for profile in listed if state.survey or options.select else ():
-        distinct.add(profile)
+        found.sort(key=lambda profile: (payoffs.social_cost(profile), profile))
     if options.select:
-        best = distinct.extreme(options.selected_firm(state.game))
-        listed = [best, *(profile for profile in listed if options.all and profile != best)]
-    equilibria = _outcomes(state, listed[:1], with_markets=True) + _outcomes(state, listed[1:])
-    result = replace(
-        result, equilibria=equilibria, select=options.select, survey=_survey(state, list(distinct))
-    )
+        # Among all that were found: beside a huge `max_price`, two that count once can differ in welfare.
+        best = best_of(payoffs, found, options.selected_firm(state.game))
+        found.sort(key=lambda profile: profile != best)
+    others = _outcomes(state, found[1:]) if options.all else ()
+    equilibria = (*_outcomes(state, found[:1], with_markets=True), *others)
+    survey = _survey(state, list(DistinctEquilibria(payoffs, found))) if state.survey else None
+    result = replace(result, equilibria=equilibria, select=options.select, survey=survey)
     return _with_comparison(result, state.game) if options.all else result
 
 

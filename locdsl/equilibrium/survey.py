@@ -75,12 +75,10 @@ class _Survey:
         if state.options.engine == "milp" and not state.options.all:
             # Both engines are exact, and hundreds of MILPs would take minutes.
             self._responder = Responder(state.game, "auto", state.responder.clock)
-        self._found = state.survey = SurveyState(DistinctEquilibria(state.responder.payoffs))
-        self._found.is_complete = state.is_complete
-        for profile in state.pure:
-            self._found.equilibria.add(profile)
+        known = DistinctEquilibria(state.responder.payoffs, state.pure)
+        self._found = state.survey = SurveyState(known, is_complete=state.is_complete)
         self._restarter = Restarter(self._responder, state.tolerance)
-        self._plan = iter(StartPlan(self._responder.payoffs, self._found.equilibria, state.random(_STREAM)))
+        self._plan = iter(StartPlan(self._responder.payoffs, known, state.random(_STREAM)))
 
     def run(self) -> None:
         options, game, clock = self._state.options, self._state.game, self._responder.clock

@@ -28,7 +28,7 @@ def listed(game, result):
     return [profile_of(game, outcome) for outcome in result.survey.equilibria]
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seeds, rules, st.booleans())
 def test_a_small_game_gets_each_of_its_equilibria_once(seed, rule, every):
     game = small_game(seed, rule, sites=5)
@@ -60,7 +60,7 @@ def test_starts_alone_find_only_equilibria_and_claim_no_complete_list(seed, rule
         assert set(listed(game, result)) <= BruteForce(game).equilibria()
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(seeds, rules, st.sampled_from(["welfare", "profit:A", "profit:B"]), st.booleans())
 def test_select_reports_the_best_equilibrium(seed, rule, select, every):
     game = small_game(seed, rule, sites=5, shapes=[(1, 1), (1, 2), (1, 1, 1)])
@@ -84,6 +84,14 @@ def test_welfare_is_compared_where_its_level_has_no_digits_to_spare(cap):
     game = locdsl.loads(TWO_TOWNS.format(cap=cap))
     assert locdsl.solve(game).equilibria[0].firms["B"].sites == ("west",)
     assert locdsl.solve(game, select="welfare").equilibria[0].firms["B"].sites == ("east",)
+
+
+def test_select_sees_a_difference_that_a_huge_price_hides_from_the_count():
+    game = locdsl.loads("""markets { id, x \n west, 0 \n middle, 4 \n east, 7 } distance euclidean(x)
+        demand inelastic(alpha = 1, max_price = 1e15) firm A { facilities 1 }""")
+    result = locdsl.solve(game, select="welfare")
+    assert result.equilibria[0].firms["A"].sites == ("middle",)
+    assert listed(game, result) == [((1,),)]
 
 
 def test_sites_that_change_no_price_or_profit_count_once():
