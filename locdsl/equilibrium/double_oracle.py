@@ -10,7 +10,7 @@ A restricted game in which at most two firms have a choice is solved exactly, in
 is solved in `logit.py`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 
@@ -22,7 +22,7 @@ from locdsl.equilibrium.procedure import moved, movers
 from locdsl.equilibrium.restricted_game import RestrictedGame
 from locdsl.game.model import Mix, MixedProfile, Profile, Sites, as_mixed
 from locdsl.response.clock import SolverError
-from locdsl.response.responder import Responder
+from locdsl.response.responder import Regret, Responder
 
 _PRIORS = 8
 
@@ -41,15 +41,13 @@ def double_oracle(
         progress(f"looking for a mixed equilibrium among {count} choices of sites")
         mixes = pool.equilibrium(tolerance / 10, pure_tolerance / 10)
         required = pure_tolerance if all(len(mix) == 1 for mix in mixes) else tolerance
-        for respond in (responder.local_regret, responder.regret):
-            regrets = {firm: respond(firm, mixes, required) for firm in firms}
-            better = {firm: regret.best.sites for firm, regret in regrets.items() if not regret.is_content}
-            if better:
-                break
-        else:
-            return mixes
-        if all(sites in pool.choices[firm] for firm, sites in better.items()):
-            raise SolverError("Rounding errors kept the mixed equilibrium outside the tolerance")
+        local = {firm: responder.local_regret(firm, _at_likeliest(mixes, firm), required) for firm in firms}
+        if not (better := pool.new_among(local)):
+            exact = {firm: responder.regret(firm, mixes, required) for firm in firms}
+            if all(regret.is_content for regret in exact.values()):
+                return mixes
+            if not (better := pool.new_among(exact)):
+                raise SolverError("Rounding errors kept the mixed equilibrium outside the tolerance")
         for firm, sites in better.items():
             pool.add(firm, sites)
 
@@ -64,10 +62,14 @@ class _ChoicePool:
         self._latest = as_mixed(seen[0])
         self._exact_profit = cache(self._profit)
 
+    def new_among(self, regrets: Mapping[int, Regret]) -> dict[int, Sites]:
+        """The better responses that have not been seen."""
+        better = {firm: regret.best.sites for firm, regret in regrets.items() if not regret.is_content}
+        return {firm: sites for firm, sites in better.items() if sites not in self.choices[firm]}
+
     def add(self, firm: int, sites: Sites) -> None:
-        if sites not in self.choices[firm]:
-            self.choices[firm].append(sites)
-            self._newest = firm
+        self.choices[firm].append(sites)
+        self._newest = firm
 
     def equilibrium(self, tolerance: float, pure_tolerance: float) -> MixedProfile:
         choosing = [firm for firm, own in enumerate(self.choices) if len(own) > 1]
@@ -116,6 +118,11 @@ class _ChoicePool:
         payoffs = self._responder.payoffs
         earned = payoffs.earnings(firm, profile[firm], payoffs.rivals(firm, as_mixed(profile)))
         return Fraction(earned.operating) - sum(map(Fraction, earned.opening))
+
+
+def _at_likeliest(mixes: MixedProfile, firm: int) -> MixedProfile:
+    """All of a firm's plays earn the same, so one local search from the likeliest is enough."""
+    return (*mixes[:firm], ((mixes[firm][0][0], 1.0),), *mixes[firm + 1 :])
 
 
 def _mix(choices: Sequence[Sites], probabilities: Sequence[Fraction | float]) -> Mix:

@@ -5,7 +5,7 @@ if it fails, but they leave the profile that came nearest.
 """
 
 import math
-from itertools import islice, product
+from itertools import chain, islice, product
 
 from locdsl.equilibrium import complete
 from locdsl.equilibrium.procedure import movers
@@ -14,15 +14,16 @@ from locdsl.equilibrium.state import SearchState
 from locdsl.equilibrium.walk import BetterResponseWalk
 from locdsl.game.choices import choices, count_choices
 from locdsl.game.model import Game
+from locdsl.wording import counted
 
 # docs/solving.md gives these figures to users.
 RESTARTS = 20
-WALK_STEPS = 1_500
+WALK_STEPS = 1_400
 THOROUGH_FACTOR = 10
 MOST_COMPARED_PROFILES = 2_000
 
 _STEPS_FOR_A_FACILITY = 60
-_WALK_MARKETS = 3_200_000
+_WALK_MARKETS = 3_000_000
 _FEWEST_WALK_STEPS = 20
 
 
@@ -69,9 +70,10 @@ def _walk(state: SearchState, steps: int) -> None:
         nearest.offer(profile)
     start = nearest.profile or state.procedure.profile
     walk = BetterResponseWalk(state.responder, nearest, state.tolerance, state.random(steps + 1))
-    for taken, _ in enumerate(islice(walk.profiles(start), steps), start=1):
-        state.progress(f"looking for a pure equilibrium: better response {taken:,} of {steps:,}")
-    _conclude(state, f"A walk of {taken:,} better responses")
+    profiles = chain(islice(walk.profiles(start), steps * 3 // 5), walk.around_nearest())
+    for taken, _ in enumerate(islice(profiles, steps), start=1):
+        state.progress(f"looking for a pure equilibrium: move {taken:,} of {steps:,}")
+    _conclude(state, f"A better-response walk of {counted(taken, 'step')}")
 
 
 def _compare_all(state: SearchState) -> None:

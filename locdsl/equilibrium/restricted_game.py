@@ -84,7 +84,8 @@ class RestrictedGame:
 
     def greatest(self, values: Floats) -> Floats:
         """For each play, the greatest of `values` among the plays of its firm."""
-        return np.maximum.reduceat(values, [span.start for span in self.spans])[self.owner]
+        most: Floats = np.maximum.reduceat(values, [span.start for span in self.spans])[self.owner]
+        return most
 
     def _chances(self, terms: _Terms, probability: Floats) -> Floats:
         """Term × firm. A firm's own plays are all in the event, so its own chance is 1."""

@@ -25,8 +25,8 @@ _BLOCK_PAIRS = 100_000
 _MOST_SHRINKAGE = 1e3
 
 
-class Improvements(NamedTuple):
-    """The moves that gain more than the tolerance. Gains are shares of operating profit, as regrets are."""
+class Moves(NamedTuple):
+    """Moves of one site. Their gains are shares of operating profit, as regrets are."""
 
     closed: Indices
     opened: Indices
@@ -67,12 +67,12 @@ class SwapTable:
         self._gain = np.zeros((len(self._slots), len(self._opened)))
         self._operating = self._greatest_operating = 0.0
 
-    def improvements(self, profile: Profile, tolerance: float) -> Improvements:
-        """The firm's improving moves at `profile`."""
+    def moves(self, profile: Profile, least_share: float) -> Moves:
+        """The moves that gain more than this share of operating profit. A negative share admits losses."""
         gain = self._net_gains(profile)
-        slot, place = np.nonzero(gain > max(tolerance * self._operating, 1e-12 * self._greatest_operating))
+        slot, place = np.nonzero(gain > least_share * self._operating + 1e-12 * self._greatest_operating)
         gain, scale = gain[slot, place], self._operating + np.maximum(self._gain[slot, place], 0.0)
-        return Improvements(self._slots[slot], self._opened[place], gain / np.maximum(scale, gain))
+        return Moves(self._slots[slot], self._opened[place], gain / np.maximum(scale, np.abs(gain)))
 
     def most_promising(self, profile: Profile, count: int) -> Indices:
         """The candidates whose best move gains most, or loses least."""

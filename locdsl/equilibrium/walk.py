@@ -18,9 +18,9 @@ import numpy as np
 
 from locdsl.equilibrium.nearest import NearestPure
 from locdsl.equilibrium.procedure import moved, movers
-from locdsl.equilibrium.swaps import Improvements, SwapTable
+from locdsl.equilibrium.swaps import Moves, SwapTable
 from locdsl.game.choices import first_affordable, is_affordable
-from locdsl.game.model import Profile, Sites, as_mixed
+from locdsl.game.model import Floats, Profile, Sites, as_mixed
 from locdsl.response.responder import Responder
 
 _MOST_VISITS = 3
@@ -28,6 +28,7 @@ _SITES_REPLACED = 3
 _CANDIDATES = 40
 _CANDIDATES_FOR_A_FACILITY = 3
 _STEPS_ON_ONE_LIST = 100
+_RESPONSES_TO_A_LOSS = 4
 
 
 class BetterResponseWalk:
@@ -48,12 +49,9 @@ class BetterResponseWalk:
         """The profiles visited, starting with this one."""
         visits: Counter[Profile] = Counter()
         for step in count():
-            self._responder.clock.check()
             if step % _STEPS_ON_ONE_LIST == 0:
                 self._tables = {firm: self._shortlist(firm, profile) for firm in self._whole}
-            moves = {firm: self._improvements(firm, profile) for firm in self._whole}
-            if max(each.gain.max(initial=0.0) for each in moves.values()) < self._nearest.relative_regret:
-                self._extend_list(self._nearest.offer(profile))
+            moves = self._visit(profile)
             yield profile
             if self._nearest.equilibrium is not None:
                 return
@@ -61,10 +59,47 @@ class BetterResponseWalk:
             if visits[profile] >= _MOST_VISITS:
                 profile = self._perturbed(profile)
             elif gaining := [firm for firm, each in moves.items() if len(each.gain)]:
-                firm = gaining[int(self._random.integers(len(gaining)))]
-                profile = self._after_a_swap(profile, firm, moves[firm])
+                profile = self._after_a_better_response(profile, self._any_of(gaining), moves)
             else:
                 profile = self._after_a_best_response(profile)
+
+    def around_nearest(self) -> Iterator[Profile]:
+        """Local search on the largest regret, from the nearest profile.
+
+        A move that loses its firm a little can take away much of a rival's gain. No better response makes
+        such a move. Each is followed by a few better responses.
+        """
+        while (centre := self._nearest.profile) is not None and self._nearest.equilibrium is None:
+            self._tables = {firm: self._shortlist(firm, centre) for firm in self._whole}
+            least_gain = -self._nearest.relative_regret
+            near = {firm: table.moves(centre, least_gain) for firm, table in self._tables.items()}
+            firms = [firm for firm, each in near.items() if len(each.gain)]
+            if not firms:
+                return
+            while self._nearest.profile == centre:
+                firm = self._any_of(firms)
+                profile = self._after_a_swap(centre, firm, near[firm], np.ones(len(near[firm].gain)))
+                for _ in range(_RESPONSES_TO_A_LOSS):
+                    moves = self._visit(profile)
+                    yield profile
+                    if not (gaining := [firm for firm, each in moves.items() if len(each.gain)]):
+                        break
+                    profile = self._after_a_better_response(profile, self._any_of(gaining), moves)
+
+    def _visit(self, profile: Profile) -> dict[int, Moves]:
+        """Each firm's improving moves. If none gains much, the profile is offered."""
+        self._responder.clock.check()
+        moves = {firm: self._improvements(firm, profile) for firm in self._whole}
+        if max(each.gain.max(initial=0.0) for each in moves.values()) < self._nearest.relative_regret:
+            self._extend_list(self._nearest.offer(profile))
+        return moves
+
+    def _any_of(self, firms: list[int]) -> int:
+        return firms[int(self._random.integers(len(firms)))]
+
+    def _after_a_better_response(self, profile: Profile, firm: int, moves: dict[int, Moves]) -> Profile:
+        gain = moves[firm].gain
+        return self._after_a_swap(profile, firm, moves[firm], (gain / gain.max()) ** 2)
 
     def _shortlist(self, firm: int, profile: Profile) -> SwapTable:
         whole, size = (
@@ -82,12 +117,11 @@ class BetterResponseWalk:
             if not set(listed.tolist()).issuperset(sites):
                 self._tables[firm] = SwapTable(self._responder.payoffs, firm, np.union1d(listed, sites))
 
-    def _improvements(self, firm: int, profile: Profile) -> Improvements:
+    def _improvements(self, firm: int, profile: Profile) -> Moves:
         self._extend_list((firm, profile[firm]))
-        return self._tables[firm].improvements(profile, self._tolerance)
+        return self._tables[firm].moves(profile, self._tolerance)
 
-    def _after_a_swap(self, profile: Profile, firm: int, moves: Improvements) -> Profile:
-        weight = (moves.gain / moves.gain.max()) ** 2
+    def _after_a_swap(self, profile: Profile, firm: int, moves: Moves, weight: Floats) -> Profile:
         move = self._random.choice(len(weight), p=weight / weight.sum())
         sites = tuple(sorted({*profile[firm], int(moves.opened[move])} - {int(moves.closed[move]), -1}))
         # Rounding can make a move seem to fit the budget.

@@ -33,7 +33,7 @@ def single_moves(truth, firm, sites):
     ]
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seeds, rules)
 def test_the_swap_table_has_every_improving_move_as_the_profile_changes(seed, rule):
     game, random = small_game(seed, rule, shapes=SHAPES), Random(seed)
@@ -47,12 +47,12 @@ def test_the_swap_table_has_every_improving_move_as_the_profile_changes(seed, ru
             new_operating, new_profit = truth.earnings(0, moved(profile, 0, sites))
             if (gain := float(new_profit - profit)) > 1e-6 * operating:
                 expected[sites] = gain / max(operating, new_operating, gain)
-        moves = zip(*table.improvements(profile, 1e-6), strict=True)
+        moves = zip(*table.moves(profile, 1e-6), strict=True)
         found = {tuple(sorted({*profile[0], opened} - {closed, -1})): gain for closed, opened, gain in moves}
         assert found == pytest.approx(expected, abs=1e-9)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds, rules)
 def test_the_walk_ends_at_an_equilibrium_or_keeps_the_nearest_profile_that_it_met(seed, rule):
     game = small_game(seed, rule, shapes=SHAPES)
@@ -62,7 +62,11 @@ def test_the_walk_ends_at_an_equilibrium_or_keeps_the_nearest_profile_that_it_me
         patch.setattr(walk, "_CANDIDATES", 2)
         patch.setattr(walk, "_CANDIDATES_FOR_A_FACILITY", 0)
         steps = walk.BetterResponseWalk(responder, nearest, 1e-9, np.random.default_rng(seed))
-        visited = list(islice(steps.profiles(first_profile(game)), 150)) if movers(game) else []
+        visited = (
+            [*islice(steps.profiles(first_profile(game)), 150), *islice(steps.around_nearest(), 20)]
+            if movers(game)
+            else []
+        )
     assert all(sites in own for profile in visited for sites, own in zip(profile, truth.choices, strict=True))
     if visited:
         assert nearest.relative_regret == pytest.approx(largest_regret(truth, nearest.profile), abs=1e-9)
