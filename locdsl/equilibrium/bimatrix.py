@@ -1,7 +1,8 @@
 """A mixed equilibrium of a small two-player game, by the Lemke–Howson method.
 
 Location games are full of ties, on which that method can loop or go wrong in floating point. Here it pivots
-in whole numbers and breaks ties lexicographically, so it always ends at an exact equilibrium.
+in whole numbers and breaks ties lexicographically, so it always ends at an exact equilibrium. Source: von
+Stengel, "Computing equilibria for two-person games", Handbook of Game Theory 3, 2002.
 """
 
 import math

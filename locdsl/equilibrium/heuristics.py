@@ -5,7 +5,7 @@ if it fails, but they leave the profile that came nearest.
 """
 
 import math
-from itertools import chain, islice, product
+from itertools import chain, cycle, islice, product
 
 from locdsl.equilibrium import complete
 from locdsl.equilibrium.procedure import movers
@@ -25,6 +25,7 @@ MOST_COMPARED_PROFILES = 2_000
 _STEPS_FOR_A_FACILITY = 60
 _WALK_MARKETS = 3_000_000
 _FEWEST_WALK_STEPS = 20
+_STEPS_IN_A_LEG = 100
 
 
 def look_for_pure(state: SearchState) -> None:
@@ -68,11 +69,16 @@ def _walk(state: SearchState, steps: int) -> None:
     nearest, taken = state.nearest, 0
     for profile in state.procedure.cycle:
         nearest.offer(profile)
-    start = nearest.profile or state.procedure.profile
-    walk = BetterResponseWalk(state.responder, nearest, state.tolerance, state.random(steps + 1))
-    profiles = chain(islice(walk.profiles(start), steps * 3 // 5), walk.around_nearest())
+    random, cycling = state.random(steps + 1), list(state.cycling)
+    walk = BetterResponseWalk(state.responder, nearest, state.tolerance, random)
+    # A walk tends to stay near its cycle, so it goes in legs, from the cycles that the restarts met.
+    starts = [nearest.profile or cycling[0], *(cycling[i] for i in random.permutation(len(cycling)))]
+    legs = chain.from_iterable(islice(walk.profiles(start), _STEPS_IN_A_LEG) for start in cycle(starts))
+    profiles = chain(islice(legs, steps * 3 // 5), walk.around_nearest())
     for taken, _ in enumerate(islice(profiles, steps), start=1):
         state.progress(f"looking for a pure equilibrium: move {taken:,} of {steps:,}")
+        if nearest.equilibrium is not None:
+            break
     _conclude(state, f"A better-response walk of {counted(taken, 'step')}")
 
 
