@@ -16,6 +16,7 @@ from locdsl.game.model import Floats, Indices
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Multipliers
 from locdsl.response.clock import Clock
+from locdsl.response.kernels.bound import count_markets
 from locdsl.response.node import FIRST_STEP_SIZE, NO_SITES, Bound, Node
 from locdsl.response.task import Response
 
@@ -24,6 +25,7 @@ _SMALL_STEP_SIZE = 0.1
 _MOST_STALLS = 4
 _STALLED = 0.85
 _ENOUGH_FIXED = 0.1
+_MOST_USAGE = 1.4
 
 Reason = Floats | Multipliers | None
 """Why a leaf is closed: multipliers in its node's terms or in the game's, or None if it is infeasible."""
@@ -137,13 +139,19 @@ class Tree:
         self._push(partial(node.child, opening, closing, bound and bound.multipliers))
 
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
-        fractionality = np.minimum(bound.usage, 1 - bound.usage)
-        fractionality[hopeless] = -np.inf
-        place = int(fractionality.argmax())
+        priority = self._priority(node, bound)
+        priority[hopeless] = -np.inf
+        place = int(priority.argmax())
         self.trail.fix(node, hopeless, bound.reason)
         self.trail.split(int(node.free[place]))
         self._push(partial(node.child, NO_SITES, np.append(hopeless, place), bound.multipliers))
         self._push(partial(node.child, [place], hopeless, bound.multipliers))
+
+    def _priority(self, node: Node, bound: Bound) -> Floats:
+        """A split moves the bound most on a site that is chosen often but not always, and has many markets."""
+        markets = np.ones(len(node.free))
+        count_markets(node.lists, bound.multipliers, markets)
+        return bound.usage * (_MOST_USAGE - bound.usage) * markets
 
     def _push(self, step: Callable[[], Node]) -> None:
         self._pending.append((step, self._ceiling))

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _TURN = 0.05
 _FEW_FACILITIES = 12
+_MILP_PAUSE = 6
 
 LastResort = Callable[[Node, Bound, float], bool]
 """Given a core, its bound and about so much work, whether a method that leaves no proof settled it."""
@@ -42,8 +43,12 @@ def relaxation_work(core: Node) -> float:
 
 
 def milp_work(core: Node) -> float:
-    """About what HiGHS would take for the root of the MILP."""
-    return 0.5 + 6e-4 * core.size
+    """The work after which the MILP gets its first turn, which cannot be paused.
+
+    That is about what its root would take. Without a budget it seldom beats our own cuts, so it waits longer.
+    """
+    root = 0.5 + 6e-4 * core.size * (1 + core.size / 1000)
+    return root if core.terms.budget < math.inf else 5 * root
 
 
 class Portfolio(Tree):
@@ -77,7 +82,7 @@ class Portfolio(Tree):
         plain = Tree(core, self._goal, self._clock, type(self.trail)())
         cutting: CutTree | None = None
         # The more sites are left to choose, the less likely it is that branching alone will do.
-        promise = min(1.0, _FEW_FACILITIES / core.count) ** 1.5
+        promise = min(1.0, _FEW_FACILITIES / max(1.0, bound.usage.sum())) ** 1.5
         cuts_begin = promise * relaxation_work(core) if len(core.markets) else math.inf
         milp_begins = milp_work(core) if self._last_resort else math.inf
         while True:
@@ -94,10 +99,10 @@ class Portfolio(Tree):
                 return self.trail.extend(tree.trail)
             self._report(min(self.excess, plain.excess, cutting.excess if cutting else math.inf))
             if self._last_resort and (work := plain.work + (cutting.work if cutting else 0)) >= milp_begins:
-                excess = bound.excess - self._goal.target.gain_over(target)
+                steps, excess = self._clock.steps, bound.excess - self._goal.target.gain_over(target)
                 if excess <= 0 or self._last_resort(core, bound._replace(excess=excess), work):
                     return None
-                milp_begins = 6 * work
+                milp_begins = _MILP_PAUSE * max(work, 2e-3 * (self._clock.steps - steps))
 
     def _cut_tree(self, core: Node) -> "CutTree":
         from locdsl.response.linear.tree import CutTree
@@ -107,4 +112,4 @@ class Portfolio(Tree):
 
 def _weight(cutting: "CutTree", promise: float) -> float:
     """How much work plain branching gets for each unit of branch and cut."""
-    return promise if cutting.gap_closed > 0.5 else 10.0
+    return promise if cutting.is_promising else 20.0

@@ -37,7 +37,7 @@ def tighten_bound(
     )
     run = descend if len(columns.gain) < _THREADED_ENTRIES else _descend_in_halves
     run(columns, terms, descent, target, _ITERATIONS)
-    return descent, 4e-4 + 45e-9 * len(columns.gain) + 350e-9 * (len(multipliers) + sites)
+    return descent, 3e-4 + 45e-9 * len(columns.gain) + 350e-9 * (len(multipliers) + sites)
 
 
 def _columns_near(lists: Lists, multipliers: Floats, sites: int) -> Columns:

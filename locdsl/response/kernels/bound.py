@@ -176,3 +176,14 @@ def descend(columns: Columns, terms: Terms, descent: Descent, target: float, ste
         add_up(columns, descent.multipliers, descent.reduced_profit, 0, len(terms.charge))
         if not advance(columns, terms, descent, target, step):
             break
+
+
+@kernel
+def count_markets(lists: Lists, multipliers: Floats, count: Floats) -> None:
+    """Add to each site the number of markets in which its gain reaches the multiplier."""
+    start, site, gain = lists
+    for k in range(len(start) - 1):
+        for entry in range(start[k], start[k + 1]):
+            if gain[entry] < multipliers[k]:
+                break
+            count[site[entry]] += 1

@@ -84,5 +84,5 @@ class Program:
         self.values, self.duals = np.array(solution.col_value), np.maximum(np.negative(solution.row_dual), 0)
         self._slack = self.rows["limit"] - np.array(solution.row_value)
         iterations = 40 + max(0, info.simplex_iteration_count) + 100 * max(0, info.ipm_iteration_count)
-        work = iterations * (15e-9 * len(self.rows) + 1e-9 * solver.getNumNz())
+        work = iterations * (15e-9 * len(self.rows) + 2e-9 * solver.getNumNz())
         return status == _Status.kOptimal, work + 2e-3

@@ -7,13 +7,15 @@ import numpy as np
 from locdsl.game.model import Floats
 from locdsl.response.branching import Goal, Trail, Tree
 from locdsl.response.clock import Clock
+from locdsl.response.linear.cuts import ZERO
 from locdsl.response.linear.relaxation import Relaxation
-from locdsl.response.node import Node
+from locdsl.response.node import Bound, Node
 
 _PROGRESS = 0.97
 _STALLS_AT_THE_ROOT = 6
 _STALLS_BELOW = 2
 _ROUNDINGS = 3
+_MOST_SPREAD = 3.5
 # Rounding errors could keep a row violated for ever.
 _MOST_ITERATIONS = 500
 
@@ -27,8 +29,8 @@ class CutTree(Tree):
         self._stalls = self._iterations = 0
         self._least_excess = math.inf
         self._uncut: float | None = None
-        self.gap_closed = 1.0
-        """Once cutting at the root has ended: the share of the relaxation's gap that the cuts closed."""
+        self.is_promising = True
+        """Whether the root's solution is mostly whole, and the cuts there closed most of its gap."""
 
     def _narrow(self, node: Node) -> None:
         """One call of HiGHS. A node that needs more goes back on the stack, so that the search can pause."""
@@ -40,6 +42,8 @@ class CutTree(Tree):
         if bound.excess > 0 and (is_solved or self._iterations.bit_count() == 1):
             self._round(node, bound.usage, _ROUNDINGS if is_solved else 1)
         bound = self._noted(bound, target)
+        if self._stalls_allowed == _STALLS_AT_THE_ROOT:
+            self.is_promising = np.count_nonzero(bound.usage > ZERO) < _MOST_SPREAD * bound.usage.sum()
         if bound.excess <= 0:
             self.trail.leaf(node, bound.reason)()
         elif self._iterations < _MOST_ITERATIONS and (not is_solved or self._cuts_again(bound.excess)):
@@ -47,12 +51,16 @@ class CutTree(Tree):
         else:
             self._end_cutting()
             _, certain, hopeless = node.favourites(bound)
-            if np.minimum(bound.usage, 1 - bound.usage).max() < 1e-6 and len(certain):
+            if np.minimum(bound.usage, 1 - bound.usage).max() < ZERO and len(certain):
                 self._fix(node, certain, hopeless, bound)
             else:
                 self._branch(node, bound, hopeless)
         self._stalls, self._iterations, self._least_excess = 0, 0, math.inf
         return None
+
+    def _priority(self, node: Node, bound: Bound) -> Floats:
+        is_fractional = np.minimum(bound.usage, 1 - bound.usage) > ZERO
+        return super()._priority(node, bound) * np.where(is_fractional, 1.0, ZERO)
 
     def _round(self, node: Node, fraction: Floats, times: int) -> None:
         """Local search from the sites that are most open, and from others drawn by how open they are."""
@@ -71,5 +79,5 @@ class CutTree(Tree):
     def _end_cutting(self) -> None:
         if self._stalls_allowed == _STALLS_AT_THE_ROOT:
             closed = (self._uncut or self._ceiling) - self._ceiling
-            self.gap_closed = closed / (closed + self.excess) if closed else 0.0
+            self.is_promising = closed > self.excess
         self._stalls_allowed = _STALLS_BELOW

@@ -50,6 +50,7 @@ def _c_function(kernel: Kernel, compiled: Any) -> Any:
     """An LLVM module whose one visible function rebuilds the kernel's arguments, and calls it."""
     namespace = {"compiled": compiled, "carray": numba.carray}
     types: list[Any] = []
+    pointer = numba.types.CPointer
 
     def take(kind: Any) -> str:
         types.append(kind)
@@ -60,8 +61,8 @@ def _c_function(kernel: Kernel, compiled: Any) -> Any:
 
     def expression(parameter: Parameter) -> str:
         if isinstance(parameter, Array):
-            address = take(numba.types.CPointer(numba.from_dtype(parameter.dtype)))
-            return f"carray({address}, ({rebuilt([int] * parameter.axes)}))"
+            address = take(pointer(pointer(numba.from_dtype(parameter.dtype))))
+            return f"carray({address}[0], ({rebuilt([int] * parameter.axes)}))"
         if isinstance(parameter, Record):
             namespace[parameter.name.__name__] = parameter.name
             return f"{parameter.name.__name__}({rebuilt(parameter.fields)})"

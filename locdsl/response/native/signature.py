@@ -13,6 +13,10 @@ import numpy as np
 
 C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 
+# In NumPy's C interface, the pointer to an array's data follows the object's header. The machine code reads it
+# there, since `array.ctypes.data` would take longer than a small kernel does.
+_DATA_FIELD = object.__basicsize__
+
 
 class Array(NamedTuple):
     dtype: np.dtype[Any]
@@ -51,14 +55,15 @@ class Signature:
 
     def _flatten(self, parameters: Sequence[Parameter], arguments: Sequence[Any], flat: list[object]) -> None:
         for parameter, argument in zip(parameters, arguments, strict=True):
-            if isinstance(parameter, Array):
+            if type(parameter) is Array:
                 if (argument.dtype, argument.ndim) != parameter or not argument.flags.c_contiguous:
                     raise TypeError(f"{self._function.__name__} needs a contiguous {parameter}")
-                flat += (argument.ctypes.data, *argument.shape)
-            elif isinstance(parameter, Record):
+                flat.append(id(argument) + _DATA_FIELD)
+                flat += argument.shape
+            elif type(parameter) is Record:
                 self._flatten(parameter.fields, argument, flat)
             else:
-                flat.append(parameter(argument))
+                flat.append(argument)
 
 
 def _parameters(annotated: Callable[..., object]) -> list[Parameter]:
