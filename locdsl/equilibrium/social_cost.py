@@ -1,10 +1,23 @@
-"""The profile of least social cost, which is an equilibrium where all demand is inelastic."""
+"""The profile of least social cost, which is an equilibrium where all demand is inelastic.
+
+One MILP chooses all firms' sites, with each market served from the cheapest open one (Lederer and Hurter,
+Econometrica 54, 1986). It is solved as a series of relaxations, each tightened only where its solution needs:
+
+- A market lists only its cheapest sites, and may buy at the first cost left out. This keeps the MILP small.
+- A `max_price` that dwarfs all costs would drown them, so the loss from leaving such a market unserved is
+  scaled down. A solution is still optimal if no profile loses less in that way.
+"""
 
 import numpy as np
 
 from locdsl.errors import input_error
-from locdsl.game.model import Family, Floats, Game, Profile
+from locdsl.game.choices import dearest_opening
+from locdsl.game.model import Competition, Family, Floats, Game, Indices, Profile
 from locdsl.response.responder import Responder
+
+_DWARFS = 1e3
+_SCALE_STEP = 100.0
+_LEAST_DEPTH = 8
 
 
 def is_inelastic(game: Game) -> bool:
@@ -12,6 +25,13 @@ def is_inelastic(game: Game) -> bool:
 
 
 def require_inelastic(game: Game) -> None:
+    """Raise `InputError` unless least social cost is sure to be an equilibrium."""
+    if game.competition != Competition.PRICE:
+        raise input_error(
+            "the method `social-cost` needs price competition, and this model has quantity competition",
+            "use the method `auto`: where several firms share a market, the sites with the least social cost "
+            "need not be an equilibrium",
+        )
     for market in _elastic_markets(game)[:1]:
         family = Family(game.demand.family[market]).name.lower()
         raise input_error(
@@ -22,32 +42,92 @@ def require_inelastic(game: Game) -> None:
 
 
 def least_social_cost(responder: Responder) -> Profile:
-    from locdsl.response.milp import choose_sites, offer_from
+    game, planner = responder.game, _Planner(responder)
+    options = sum(len(firm.allowed) for firm in game.firms if firm.facilities)
+    facilities = max(1, sum(firm.facilities for firm in game.firms))
+    depth = np.full(len(game.market_ids), _LEAST_DEPTH + options // facilities)
+    scale, least_loss = planner.first_scale, None
+    while True:
+        profile, left_out = planner.solve(depth, scale)
+        if (is_short := left_out < np.minimum(planner.least_cost(profile), planner.cap)).any():
+            depth[is_short] *= 2
+            continue
+        if scale == 1 or not (loss := planner.huge_loss(profile)):
+            return profile
+        if least_loss is None:
+            least_loss = planner.huge_loss(planner.widest_cover())
+        if loss <= least_loss * (1 + 1e-13):
+            return profile
+        scale = min(1.0, scale * _SCALE_STEP)
 
-    game = responder.game
-    savings: list[list[tuple[slice, Floats]]] = [[] for _ in game.firms]
-    for markets in game.market_blocks(len(game.site_ids)):
-        responder.clock.check()
-        costs = [game.delivered_cost(index, firm.allowed, markets) for index, firm in enumerate(game.firms)]
-        worst = _worst_cost(responder, markets, costs)
-        for blocks, cost in zip(savings, costs, strict=True):
-            blocks.append((markets, game.demand.alpha[markets, None] * np.maximum(worst[:, None] - cost, 0)))
-    offers = [offer_from(firm, blocks) for firm, blocks in zip(game.firms, savings, strict=True)]
-    return choose_sites(offers, responder.clock, gap=0.0)
 
+class _Planner:
+    def __init__(self, responder: Responder) -> None:
+        self._game, self._payoffs, self._clock = responder.game, responder.payoffs, responder.clock
+        game, self._alpha = self._game, self._game.demand.alpha
+        self._blocks = list(game.market_blocks(len(game.site_ids)))
+        self.cap = np.minimum(game.demand.max_price, self.least_cost(((),) * len(game.firms)))
+        """What a unit costs society in a market that no new site serves."""
+        self._dearest = np.zeros(len(self.cap))
+        for markets in self._blocks:
+            cost = np.hstack(self._costs(markets))
+            self._dearest[markets] = cost.max(axis=1, where=cost < self.cap[markets, None], initial=0)
+        # With no cap, a valid game always reaches a market that can be reached at all.
+        self._step = np.where(np.isfinite(self.cap), self.cap - self._dearest, 0.0)
+        ordinary = self._alpha @ self._dearest + sum(map(dearest_opening, game.firms))
+        loss = self._alpha * self._step
+        self._loss = np.where((loss > _DWARFS * ordinary) & (ordinary > 0), loss, 0.0)
+        self.first_scale = float(2 * ordinary / self._loss.max()) if self._loss.any() else 1.0
 
-def _worst_cost(responder: Responder, markets: slice, costs: list[Floats]) -> Floats:
-    """A cost that no profile exceeds in each market. Savings are measured from it, so it takes no big M."""
-    game = responder.game
-    worst = game.demand.max_price[markets].copy()
-    dearest = np.zeros(len(worst))
-    for index, (firm, cost) in enumerate(zip(game.firms, costs, strict=True)):
-        worst = np.minimum(worst, responder.payoffs.least_cost(index, ())[markets])
-        if firm.facilities and not firm.at_most:
-            worst = np.minimum(worst, np.partition(cost, -firm.facilities, axis=1)[:, -firm.facilities])
-        dearest = np.maximum(dearest, cost.max(axis=1, where=np.isfinite(cost), initial=0))
-    # With no maximum price, a valid game always reaches a market that can be reached at all.
-    return np.where(np.isfinite(worst), worst, dearest)
+    def least_cost(self, profile: Profile) -> Floats:
+        least: Floats = np.min([self._payoffs.least_cost(*choice) for choice in enumerate(profile)], axis=0)
+        return least
+
+    def huge_loss(self, profile: Profile) -> float:
+        return float(self._loss[self.least_cost(profile) >= self.cap].sum())
+
+    def solve(self, depth: Indices, scale: float) -> tuple[Profile, Floats]:
+        """The optimum of a relaxation, and each market's first cost left out."""
+        from locdsl.response.milp import choose_sites, offer_from
+
+        unserved = np.where(np.isfinite(self.cap), self.cap, self._dearest)
+        unserved = np.where(self._loss > 0, self._dearest + scale * self._step, unserved)
+        left_out = np.full(len(depth), np.inf)
+        for markets in self._blocks:
+            cost = np.sort(np.hstack([*self._costs(markets), left_out[markets, None]]), axis=1)
+            left_out[markets] = cost[np.arange(len(cost)), np.minimum(depth[markets], cost.shape[1] - 1)]
+        worst = np.minimum(left_out, unserved)[:, None]
+
+        def savings(firm: int, markets: slice) -> Floats:
+            return self._alpha[markets, None] * np.maximum(worst[markets] - self._cost(firm, markets), 0)
+
+        offers = [
+            offer_from(firm, ((markets, savings(index, markets)) for markets in self._blocks))
+            for index, firm in enumerate(self._game.firms)
+        ]
+        return choose_sites(offers, self._clock, gap=0.0), left_out
+
+    def widest_cover(self) -> Profile:
+        """A profile with the least `huge_loss`, whatever it costs."""
+        from locdsl.response.milp import choose_sites, offer_from
+
+        def covered(firm: int, markets: slice) -> Floats:
+            return self._loss[markets, None] * (self._cost(firm, markets) < self.cap[markets, None])
+
+        offers = [
+            offer_from(firm, ((markets, covered(index, markets)) for markets in self._blocks))
+            for index, firm in enumerate(self._game.firms)
+        ]
+        return choose_sites([offer.free_of_charge() for offer in offers], self._clock, gap=0.0)
+
+    def _costs(self, markets: slice) -> list[Floats]:
+        return [self._cost(firm, markets) for firm in range(len(self._game.firms))]
+
+    def _cost(self, index: int, markets: slice) -> Floats:
+        self._clock.check()
+        firm = self._game.firms[index]
+        cost = self._game.delivered_cost(index, firm.allowed, markets)
+        return cost if firm.facilities else np.full(cost.shape, np.inf)
 
 
 def _elastic_markets(game: Game) -> list[int]:

@@ -148,7 +148,7 @@ class Tree:
         self._push(partial(node.child, [place], hopeless, bound.multipliers))
 
     def _priority(self, node: Node, bound: Bound) -> Floats:
-        """A split moves the bound most on a site that is chosen often but not always, and has many markets."""
+        """A split does most on a site that is chosen often but not always, and has many markets."""
         markets = np.ones(len(node.free))
         count_markets(node.lists, bound.multipliers, markets)
         return bound.usage * (_MOST_USAGE - bound.usage) * markets

@@ -145,7 +145,9 @@ class _Best(_Improving):
 
         firm = replace(core.firm, allowed=np.union1d(core.free, np.array(core.opened, dtype=np.intp)))
         offer = Offer(firm, *core.useful_entries(bound), forced=tuple(sorted(core.opened)))
-        nodes = 1 + int(work / (3e-4 + 2e-5 * len(offer.gain)))
+        # Generous with a budget, where HiGHS is often the best method.
+        node_work = (3e-4 + 2e-5 * len(offer.gain)) / (10 if core.terms.budget < math.inf else 1)
+        nodes = 1 + int(work / node_work)
 
         def keep(profile: Profile, gap: float = 0.0) -> None:
             self.offer(core.valued(profile[0]))

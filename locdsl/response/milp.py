@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import highspy
@@ -38,8 +38,12 @@ class Offer:
     def charges(self) -> Floats:
         return (self.firm.opening if self.opening is None else self.opening)[self.firm.allowed]
 
+    def free_of_charge(self) -> Offer:
+        """Opening costs then count against the budget alone."""
+        return replace(self, opening=np.zeros(len(self.firm.opening)))
 
-def offer_from(firm: Firm, blocks: Sequence[tuple[slice, Floats]]) -> Offer:
+
+def offer_from(firm: Firm, blocks: Iterable[tuple[slice, Floats]]) -> Offer:
     """From market × allowed site blocks of gains."""
     entries = []
     for markets, gain in blocks:
@@ -51,7 +55,7 @@ def offer_from(firm: Firm, blocks: Sequence[tuple[slice, Floats]]) -> Offer:
 
 def plain_offer(task: Task) -> Offer:
     existing = task.existing_profit[:, None]
-    return offer_from(task.firm, [(rows, profit - existing[rows]) for rows, profit in task.profit_blocks()])
+    return offer_from(task.firm, ((rows, profit - existing[rows]) for rows, profit in task.profit_blocks()))
 
 
 def best_response(task: Task) -> Response:
@@ -175,11 +179,11 @@ def weighted(variables: linopy.Variable, weights: Floats) -> linopy.LinearExpres
 
 def _presolved(offer: Offer) -> Offer:
     """An offer with the same best choices, in which no opening cost dwarfs the gains that decide them."""
-    firm = offer.firm
+    offer = replace(offer, firm=(firm := _with_budget_rounded(offer.firm)))
     if firm.facilities == 0:
         return _narrowed(offer, np.zeros(len(firm.allowed), dtype=np.bool_))
     costs = firm.opening[firm.allowed]
-    if not costs.any():
+    if not offer.charges.any():
         return offer
     alone = np.bincount(offer.site, offer.gain, minlength=len(firm.opening))
     is_forced = np.isin(firm.allowed, offer.forced)
@@ -193,6 +197,15 @@ def _presolved(offer: Offer) -> Offer:
     opening = np.maximum(firm.opening - usual, -enough)
     opening[list(offer.forced)] = 0
     return replace(offer, opening=opening)
+
+
+def _with_budget_rounded(firm: Firm) -> Firm:
+    """Whole opening costs sum to multiples of their common divisor, which no bound sees by itself."""
+    costs = firm.opening[firm.allowed]
+    if not firm.spending_limit < costs.sum() < 2**53 or (costs % 1).any():
+        return firm
+    divisor = math.gcd(*map(int, costs))
+    return replace(firm, spending_limit=firm.spending_limit // divisor * divisor)
 
 
 def _narrowed(offer: Offer, keep: Mask) -> Offer:

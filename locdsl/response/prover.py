@@ -10,7 +10,7 @@ import numpy as np
 from locdsl.game.choices import is_affordable
 from locdsl.game.model import Game, Indices, MixedProfile, Sites
 from locdsl.game.payoff import Earnings, Payoffs
-from locdsl.game.proof import Leaf, Multipliers, Proof, Split
+from locdsl.game.proof import Leaf, Multipliers, Proof, Split, Step
 from locdsl.response.branching import Goal, Reason, Trail
 from locdsl.response.clock import Clock, OutOfTimeError
 from locdsl.response.lagrangian import is_whole_numbered
@@ -86,7 +86,7 @@ class Recorder(Trail):
     """Writes a search down as a proof."""
 
     def __init__(self) -> None:
-        self.tree: list[Split | Leaf] = []
+        self.tree: list[Step] = []
         self.multipliers: list[Multipliers] = []
         self._latest: Reason = None
 

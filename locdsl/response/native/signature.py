@@ -13,8 +13,8 @@ import numpy as np
 
 C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 
-# In NumPy's C interface, the pointer to an array's data follows the object's header. The machine code reads it
-# there, since `array.ctypes.data` would take longer than a small kernel does.
+# In NumPy's C interface, the pointer to an array's data follows the object's header. The machine code
+# reads it there, since `array.ctypes.data` would take longer than a small kernel does.
 _DATA_FIELD = object.__basicsize__
 
 
