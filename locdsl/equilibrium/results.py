@@ -21,7 +21,7 @@ _SIMULTANEOUS_SHARE = 1 / 3
 
 
 def solve(game: Game, options: SolveOptions, progress: Progress) -> Result:
-    """The answer of `locdsl.solve`."""
+    """The work of `locdsl.solve`, which documents it."""
     options.check_against(game)
     clock = Clock(options.time_limit)
     responder = Responder(game, options.engine, clock)
@@ -33,7 +33,7 @@ def solve(game: Game, options: SolveOptions, progress: Progress) -> Result:
 
 
 def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcome:
-    """The answer of `locdsl.evaluate`."""
+    """The work of `locdsl.evaluate`, which documents it."""
     responder = Responder(game, options.engine, Clock(options.time_limit))
     regrets: list[Regret] = []
     with suppress(OutOfTimeError, SolverError):
@@ -46,7 +46,7 @@ def evaluate(game: Game, profile: MixedProfile, options: SolveOptions) -> Outcom
 def _solve_with_leader(
     responder: Responder, leader: str, options: SolveOptions, progress: Progress
 ) -> Result:
-    """The equilibria of simultaneous moves come first: they are the leader's starts, and its yardstick."""
+    """The equilibria of simultaneous moves come first: as starts, and to show what leading is worth."""
     from locdsl.equilibrium.leader.search import lead
 
     game, limit = responder.game, options.time_limit and options.time_limit * _SIMULTANEOUS_SHARE

@@ -29,7 +29,8 @@ SCANNED_PAIRS = 3_000_000
 SCAN_STEPS = 3_000
 
 _STEPS_FOR_A_START = 40
-_LISTING_FACTOR = 20
+_FACTOR_BEFORE_A_LONG_SEARCH = 20
+_MOST_EXTENSION = 5
 # No scan is faster than this. It only decides how a time limit is spent, and never what is claimed.
 _LEAST_SECONDS_FOR_A_PROFILE = 2e-4
 _STREAM = 2
@@ -124,22 +125,21 @@ class _Survey:
     def _start_while_productive(self) -> None:
         """Before a complete search: go on until the last two thirds of the starts have found nothing new."""
         state, found = self._state, self._found
-        most = _LISTING_FACTOR * default_starts(state.game)
-        if not complete.is_long_to_scan(state.game):
-            most //= _LISTING_FACTOR
-        elif self._scan_would_run_out_of_time():
-            self._start_until(math.inf)
-        last_success = most // 3
-        while found.starts < min(3 * last_success, 5 * most) and not self._is_full():
+        fewest = default_starts(state.game)
+        if complete.is_long_to_scan(state.game):
+            fewest *= _FACTOR_BEFORE_A_LONG_SEARCH
+        goal = math.inf if self._scan_would_run_out_of_time() else fewest
+        while found.starts < goal and not self._is_full():
             known = len(state.pure)
             self._start_until(found.starts + 1)
             if len(state.pure) > known:
-                last_success = max(last_success, found.starts)
+                goal = max(goal, min(3 * found.starts, _MOST_EXTENSION * fewest))
 
     def _scan_would_run_out_of_time(self) -> bool:
         profiles = scan.count_rival_profiles(self._state.game)
         needed = profiles * _LEAST_SECONDS_FOR_A_PROFILE
-        return profiles <= complete.MOST_PROFILES and needed > self._responder.clock.remaining()
+        is_scanned = complete.LONG_SCAN_PROFILES < profiles <= complete.MOST_PROFILES
+        return is_scanned and needed > self._responder.clock.remaining()
 
     def _start_until(self, count: float) -> None:
         found = self._found

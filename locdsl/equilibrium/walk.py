@@ -7,12 +7,11 @@ and Mezzetti, Journal of Economic Theory 96, 2001).
 At each step a random firm that can gain moves one site, and a move is chosen with a probability proportional
 to the square of its gain. Exact best responses are used only where no such move is left. On the third visit
 to a profile, a few sites are replaced at random. Most sites are never worth moving to, so a firm looks only
-at a candidate list of its most promising ones, which is renewed from time to time.
+at a candidate list of those that were most promising where the walk began.
 """
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
@@ -27,7 +26,6 @@ _MOST_VISITS = 3
 _SITES_REPLACED = 3
 _CANDIDATES = 40
 _CANDIDATES_FOR_A_FACILITY = 3
-_STEPS_ON_ONE_LIST = 100
 _RESPONSES_TO_A_LOSS = 4
 
 
@@ -48,9 +46,8 @@ class BetterResponseWalk:
     def profiles(self, profile: Profile) -> Iterator[Profile]:
         """The profiles visited, starting with this one."""
         visits: Counter[Profile] = Counter()
-        for step in count():
-            if step % _STEPS_ON_ONE_LIST == 0:
-                self._tables = {firm: self._shortlist(firm, profile) for firm in self._whole}
+        self._tables = {firm: self._shortlist(firm, profile) for firm in self._whole}
+        while True:
             moves = self._visit(profile)
             yield profile
             if self._nearest.equilibrium is not None:
@@ -102,10 +99,8 @@ class BetterResponseWalk:
         return self._after_a_swap(profile, firm, moves[firm], (gain / gain.max()) ** 2)
 
     def _shortlist(self, firm: int, profile: Profile) -> SwapTable:
-        whole, size = (
-            self._whole[firm],
-            _CANDIDATES + _CANDIDATES_FOR_A_FACILITY * self._firms[firm].facilities,
-        )
+        whole = self._whole[firm]
+        size = _CANDIDATES + _CANDIDATES_FOR_A_FACILITY * self._firms[firm].facilities
         if len(whole.candidates) <= 2 * size:
             return whole
         return SwapTable(self._responder.payoffs, firm, np.sort(whole.most_promising(profile, size)))
@@ -137,8 +132,7 @@ class BetterResponseWalk:
         replaced = min(0.5, _SITES_REPLACED / max(1, sum(map(len, profile))))
         for firm, table in self._tables.items():
             kept = [site for site in profile[firm] if self._random.random() >= replaced]
-            order = dict.fromkeys(
-                [*kept, *self._random.permutation(table.candidates).tolist(), *profile[firm]]
-            )
+            shuffled = self._random.permutation(table.candidates).tolist()
+            order = dict.fromkeys([*kept, *shuffled, *profile[firm]])
             profile = moved(profile, firm, first_affordable(self._firms[firm], list(order)))
         return profile
