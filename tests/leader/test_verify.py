@@ -9,6 +9,7 @@ from locdsl.api import verifying
 from locdsl.equilibrium.leader import ties
 from locdsl.game.proof import LeafKind, Proof, TieProof
 from locdsl_verify.claims import leader
+from tests.docs.pages import fenced
 from tests.leader.games import Stackelberg, leader_game, line_game
 from tests.verify.games import MODELS, claim, refutations
 
@@ -40,6 +41,10 @@ def test_the_library_model_is_solved_and_verified():
     assert (first.sites, second.sites, first.profit) == (("Dale",), ("Ashby",), pytest.approx(2307.5))
     assert result.survey.profit_range["A"] == pytest.approx((1840, 1971.25))
     assert locdsl.verify(game, result, strict=True).ok
+
+
+def test_the_manual_shows_the_library_model():
+    assert locdsl.loads(*fenced("docs/leader.md", "loc")).fingerprint == locdsl.load(MODEL).fingerprint
 
 
 def test_each_false_part_of_an_outcome_is_refuted():

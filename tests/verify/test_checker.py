@@ -88,6 +88,15 @@ def test_a_budget_is_priced_or_branched_on():
     assert [float(check(firm, proof, 1e-9)) for proof in (priced, branched)] == pytest.approx([3, 3])
 
 
+def test_a_budget_rounds_down_to_what_whole_costs_can_spend():
+    def bound(last_cost):
+        game = ventures("facilities at most 3  budget 7.5", (4, 2), (8, 4), (2 * last_cost, last_cost))
+        priced = Proof((Multipliers(np.zeros(3), 1.0),), (Leaf(0),))
+        return float(check(position(game, 0, (0, 1)), priced, 0.5))
+
+    assert [bound(cost) for cost in (6, 5, 5.5)] == pytest.approx([6, 7, 7.5])
+
+
 def test_a_budget_caps_the_number_of_sites_and_no_lower():
     one_leaf = Proof((ZERO,), (Leaf(0),))
     assert float(check(three_sites("facilities at most 3  budget 1.9"), one_leaf, 1e-9)) == pytest.approx(2)

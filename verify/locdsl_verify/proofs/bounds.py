@@ -93,8 +93,7 @@ class Bounds:
         levels = math.nextafter(math.fsum(self._levels(vector).tolist()), math.inf)
         base = exact(math.nextafter(kept * levels, math.inf))
         if rate:
-            # A sum that rounds to the limit fits the budget, so the true sum may be a little over.
-            base += exact(rate) * exact(math.nextafter(self._firm.spending_limit, math.inf)) // ONE + 1
+            base += exact(rate) * exact(_most_spent(self._opening, self._firm.spending_limit)) // ONE + 1
         gains, factor = np.nextafter(kept * self._gains[vector], np.inf).tolist(), ONE + exact(rate)
         reduced_profit = {
             place: exact(gain) - (factor * exact(opening) // ONE if opening else 0)
@@ -168,6 +167,15 @@ def _flaw_in(vector: Multipliers, position: Position) -> str | None:
     if vector.budget and position.firm.spending_limit == math.inf:
         return "has a multiplier on the budget, and the firm has none"
     return None
+
+
+def _most_spent(opening: Floats, limit: float) -> float:
+    """No choice that fits the budget costs more than this."""
+    if (opening % 1).any() or not 0 < opening.sum() < 2**52 or limit >= 2**52:
+        # A sum that rounds to the limit fits the budget, so the true sum may be a little over.
+        return math.nextafter(limit, math.inf)
+    divisor = math.gcd(*map(int, opening.tolist()))
+    return math.floor(limit) // divisor * divisor
 
 
 def _fractional_part(profits: Floats) -> float:

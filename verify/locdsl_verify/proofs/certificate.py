@@ -88,8 +88,10 @@ def write(certificate: Certificate, game: Game, path: Path) -> None:
         for profile, (best, weight, proof) in certificate.ties.items()
     ]
     scan = certificate.scan
+    # The checker of format 1 knows no cuts, and does not round a budget down.
+    vectors = (vector for entry in certificate.entries.values() for vector in entry.proof.multipliers)
     head = {
-        "format": FORMAT if scan or ties or any("cuts" in proof for proof in proofs) else 1,
+        "format": FORMAT if scan or ties or any(vector.budget or vector.cuts for vector in vectors) else 1,
         "model": game.name,
         "fingerprint": game.fingerprint,
         "tolerance": certificate.tolerance,
