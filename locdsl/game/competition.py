@@ -109,6 +109,7 @@ class QuantityCompetition(Rule):
     A firm of cost c ships s(p) max(p - c, 0), where s is the slope of demand, and the price p is the one at
     which the shipments sum to demand. Leaving out a seller, or counting a firm that would not sell, can only
     raise the root of that equation. So the price is the least root over the first 1, 2, … firms by cost.
+    The sellers share demand in proportion to their margins, which needs no slope and loses no digits.
     """
 
     rivals_that_matter = None
@@ -138,23 +139,26 @@ class QuantityCompetition(Rule):
 
     def profit(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
         margin = self.margin(curves, cost, threats)
-        return self._shipment(curves, cost, margin) * margin
+        total = margin.copy()
+        with np.errstate(invalid="ignore"):
+            for rival in threats:
+                total += np.fmax(margin - (along_markets(rival, cost) - cost), 0.0)
+            return np.where(
+                margin > 0, demand.quantity(curves, cost, margin) * (margin / total) * margin, 0.0
+            )
 
     def clear(self, curves: Demand, costs: Floats) -> Clearing:
         ranked = np.sort(costs, axis=0)
         top_margin = self.margin(curves, ranked[0], ranked[1:])
         with np.errstate(invalid="ignore"):
             margin = np.fmax(top_margin - (costs - ranked[0]), 0.0)
-        slope = demand.slope(curves, ranked[0], top_margin)
-        sales = np.where(top_margin > 0, slope, 0.0) * margin
+            bought = demand.quantity(curves, ranked[0], top_margin)
+            sales = np.where(margin > 0, bought * (margin / margin.sum(axis=0)), 0.0)
         return Clearing(ranked[0] + top_margin, sales.sum(axis=0), sales, margin)
 
     def _price(self, curves: Demand, ranked: Floats) -> Floats:
         price: Floats = ranked[0] + self.margin(curves, ranked[0], ranked[1:])
         return price
-
-    def _shipment(self, curves: Demand, cost: Floats, margin: Floats) -> Floats:
-        return np.where(margin > 0, demand.slope(curves, cost, margin), 0.0) * margin
 
 
 RULES: Mapping[Competition, Rule] = {

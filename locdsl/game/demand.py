@@ -21,11 +21,6 @@ def quantity(demand: Demand, cost: Floats, margin: Floats | None = None) -> Floa
     return np.where(np.isfinite(cost + margin) & _buys(demand, cost), bought, 0.0)
 
 
-def slope(demand: Demand, cost: Floats, margin: Floats) -> Floats:
-    """How fast demand falls at the price `cost + margin`. It has a meaning only at a price that sells."""
-    return _by_family(demand, lambda curve, *price: curve.slope(*price), cost, margin)
-
-
 def monopoly_margin(demand: Demand, cost: Floats) -> Floats:
     """Negative where no price above the cost sells; infinite or NaN where only a rival can cap the price."""
     return _by_family(demand, lambda curve, own: curve.margin(own, 1, 0.0), cost)

@@ -50,10 +50,6 @@ class Curve(ABC):
         """What buyers take at the price `cost + margin`."""
 
     @abstractmethod
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        """s(p) = -q'(p), at a price `cost + margin` that sells."""
-
-    @abstractmethod
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         """The root of the module's equation. It is negative where no price above the cost sells, and
         infinite or NaN where only a rival can cap the price.
@@ -71,6 +67,10 @@ class Curve(ABC):
         """Where a monopolist would raise its price without end."""
         return np.zeros(self.alpha.shape, dtype=np.bool_)
 
+    def is_too_steep(self) -> Mask:
+        """Where rounding a price to its last digit would change what the market buys."""
+        return np.zeros(self.alpha.shape, dtype=np.bool_)
+
     def allows_quantity_competition(self) -> Mask:
         """Where any quantity has one clearing price, and profit falls as a firm's own cost rises."""
         return ~self.needs_price_cap()
@@ -83,9 +83,6 @@ class Inelastic(Curve):
 
     def quantity(self, cost: Floats, margin: Floats) -> Floats:
         return self.alpha * (margin <= self.max_price - cost)
-
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        return np.zeros(cost.shape)
 
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         return self.max_price - cost
@@ -114,9 +111,6 @@ class Linear(Curve):
     def quantity(self, cost: Floats, margin: Floats) -> Floats:
         return np.fmin(self.alpha, self.beta * np.maximum(self.price_scale() - cost - margin, 0.0))
 
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        return self.beta
-
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         return (self.price_scale() - cost + lead) / (sellers + 1)
 
@@ -141,9 +135,6 @@ class Quadratic(Curve):
         return np.fmin(
             self.alpha, self.beta * np.maximum(choke - cost - margin, 0.0) * (choke + cost + margin)
         )
-
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        return 2 * self.beta * (cost + margin)
 
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         # The root of (2n + 1) m² + 2 b m = e, in whichever of its two forms has no cancellation.
@@ -176,9 +167,6 @@ class Exponential(Curve):
     def quantity(self, cost: Floats, margin: Floats) -> Floats:
         return _times_square(self.alpha, np.exp(-self.beta / 2 * (cost + margin)))
 
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        return self.beta * self.quantity(cost, margin)
-
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         return (1 / self.beta + lead) / sellers
 
@@ -200,9 +188,6 @@ class Hyperbolic(Curve):
 
     def quantity(self, cost: Floats, margin: Floats) -> Floats:
         return _times_square(self.alpha, (cost + margin) ** (-self.beta / 2))
-
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        return self.beta / (cost + margin) * self.quantity(cost, margin)
 
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         return (cost + self.beta * lead) / np.maximum(sellers * self.beta - 1, 0.0)
@@ -229,10 +214,6 @@ class Logit(Curve):
     def quantity(self, cost: Floats, margin: Floats) -> Floats:
         return _times_square(self.alpha, np.exp(-np.logaddexp(0, self._exponent(cost, margin)) / 2))
 
-    def slope(self, cost: Floats, margin: Floats) -> Floats:
-        unsold: Floats = 1 / (1 + np.exp(-self._exponent(cost, margin)))
-        return self.beta * self.quantity(cost, margin) * unsold
-
     def margin(self, cost: Floats, sellers: int, lead: Floats | float) -> Floats:
         # Wright's omega is Lambert's W(exp(z)), and does not overflow as exp(z) does.
         from scipy.special import wrightomega
@@ -249,6 +230,9 @@ class Logit(Curve):
 
     def price_scale(self) -> Floats:
         return np.abs(self.midpoint) + 1 / self.beta
+
+    def is_too_steep(self) -> Mask:
+        return self.beta * self.midpoint > 1e14
 
     def _exponent(self, cost: Floats, margin: Floats) -> Floats:
         return self.beta * (cost - self.midpoint + margin)

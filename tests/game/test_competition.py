@@ -147,6 +147,13 @@ def test_the_logit_price_is_found_where_exp_would_overflow():
     assert 50 * (price - 1) - 1 == pytest.approx(np.exp(50 * (1000 - price)), rel=1e-9)
 
 
+@pytest.mark.parametrize("rivals", [[], [1]])
+def test_a_very_steep_logit_sells_almost_everything_just_below_its_midpoint(rivals):
+    curves, sellers = market(Family.LOGIT, 1, 1e12, INF, 3), 1 + len(rivals)
+    assert QUANTITY.clear(curves, column(1, *rivals)).quantity == pytest.approx([1], rel=1e-10)
+    assert profit(QUANTITY, curves, [1], rivals) == pytest.approx([2 / sellers], rel=1e-10)
+
+
 @pytest.mark.parametrize("rule", RULES.values(), ids=RULES)
 @pytest.mark.parametrize(
     ("curve", "cost", "log_profit"),

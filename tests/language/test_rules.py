@@ -58,3 +58,7 @@ def test_the_observed_point_may_come_from_columns_of_the_same_names():
     statement = "demand linear(quantity = quantity, price = price, elasticity = elasticity)"
     demand = game(markets=markets, demand=statement).demand
     assert (demand.alpha.tolist(), demand.beta.tolist()) == ([30, 0], [4, 0])
+
+
+def test_a_logit_that_is_steeper_than_the_digits_of_a_price_is_refused():
+    assert "too steeply" in refusal(demand="demand logit(alpha = 1, beta = 1e4, midpoint = 2e12)")

@@ -102,6 +102,9 @@ def fill_curves(
         refuse(buys & (demand.beta == 0), demand.beta, cause, fix, written[slope], scope)
     with np.errstate(all="ignore"):
         revenue = np.maximum(demand.alpha, 1) * curve(*demand[1:]).price_scale()
+        is_too_steep = buys & curve(*demand[1:]).is_too_steep()
+    cause = "with a `beta` of {}, demand falls too steeply to compute with"
+    refuse(is_too_steep, demand.beta, cause, "make `beta` smaller", statement.arguments[-1].value, scope)
     cause = "revenue can reach {}, which is too large to compute with"
     fix = "measure quantities or money in larger units"
     refuse(buys & (revenue > _LARGEST_REVENUE), revenue, cause, fix, statement.arguments[-1].value, scope)
