@@ -15,6 +15,7 @@ import locdsl
 def main() -> None:
     parser = harness.arguments(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many generated games of each size")
+    parser.add_argument("--huge", action="store_true", help="add a game of 35,000 × 35,000")
     options = parser.parse_args()
     harness.warm_up()
     games = {
@@ -23,6 +24,8 @@ def main() -> None:
     for markets in (10_000, 30_000, 100_000):
         for seed in range(options.seeds):
             games[f"{markets:,} × 1,000, seed {seed}"] = partial(generated_game, markets, 1000, seed=seed)
+    if options.huge:
+        games["35,000 × 35,000, 20 facilities each"] = partial(generated_game, 35_000, 35_000, (20, 20))
 
     def rows() -> Iterator[tuple[object, ...]]:
         for name, load in games.items():
@@ -35,7 +38,7 @@ def main() -> None:
 def measure(load: Callable[[], locdsl.Game]) -> tuple[object, ...]:
     started = time.perf_counter()
     game = load()
-    result = locdsl.solve(game)
+    result = locdsl.solve(game, method="best-response")
     solved, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     harness.verify(game, result)
     return (

@@ -16,7 +16,7 @@ from locdsl.game.choices import first_affordable, is_affordable
 from locdsl.game.model import Firm, Floats, Indices, Mask, Profile, Sites
 from locdsl.response import highs
 from locdsl.response.clock import Clock, SolverError
-from locdsl.response.task import Incumbent, Response, Task
+from locdsl.response.task import Incumbent, Response, Task, with_budget_rounded
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def weighted(variables: linopy.Variable, weights: Floats) -> linopy.LinearExpres
 
 def _presolved(offer: Offer) -> Offer:
     """An offer with the same best choices, in which no opening cost dwarfs the gains that decide them."""
-    offer = replace(offer, firm=(firm := _with_budget_rounded(offer.firm)))
+    offer = replace(offer, firm=(firm := with_budget_rounded(offer.firm)))
     if firm.facilities == 0:
         return _narrowed(offer, np.zeros(len(firm.allowed), dtype=np.bool_))
     costs = firm.opening[firm.allowed]
@@ -197,15 +197,6 @@ def _presolved(offer: Offer) -> Offer:
     opening = np.maximum(firm.opening - usual, -enough)
     opening[list(offer.forced)] = 0
     return replace(offer, opening=opening)
-
-
-def _with_budget_rounded(firm: Firm) -> Firm:
-    """Whole opening costs sum to multiples of their common divisor, which no bound sees by itself."""
-    costs = firm.opening[firm.allowed]
-    if not firm.spending_limit < costs.sum() < 2**53 or (costs % 1).any():
-        return firm
-    divisor = math.gcd(*map(int, costs))
-    return replace(firm, spending_limit=firm.spending_limit // divisor * divisor)
 
 
 def _narrowed(offer: Offer, keep: Mask) -> Offer:

@@ -18,7 +18,7 @@ from locdsl.response.kernels import Lists, Terms
 from locdsl.response.kernels.lists import restrict
 from locdsl.response.kernels.swaps import Scratch, improve, two_best
 from locdsl.response.subgradient import tighten_bound
-from locdsl.response.task import Response
+from locdsl.response.task import Response, with_budget_rounded
 
 _ROUNDING = 1e-13
 # A kernel cannot be interrupted, so local search returns after about this many entries.
@@ -60,7 +60,9 @@ class Node:
 
     @classmethod
     def root(cls, firm: Firm, lists: Lists, markets: Indices, secured: Floats) -> Node:
-        node = cls(firm, lists, markets, firm.allowed, (), secured, np.zeros(len(markets) + 1))
+        node = cls(
+            with_budget_rounded(firm), lists, markets, firm.allowed, (), secured, np.zeros(len(markets) + 1)
+        )
         is_reducible = 0 <= node._certain_rank(len(node.free), node.count) < node._longest
         return node.child() if is_reducible or not firm.facilities else node
 

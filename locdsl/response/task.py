@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
-from locdsl.game.model import Firm, Floats, Sites
+from locdsl.game.model import BUDGET_SLACK, Firm, Floats, Sites
 from locdsl.game.payoff import Earnings, Payoffs, Rivals
 from locdsl.response.clock import Clock
 
@@ -89,3 +89,13 @@ class Oracle(Protocol):
 
     def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
         """Every wanted choice that the best does not beat by the tolerance, and perhaps others."""
+
+
+def with_budget_rounded(firm: Firm) -> Firm:
+    """Whole opening costs sum to multiples of their common divisor, which no bound sees by itself."""
+    costs = firm.opening[firm.allowed]
+    if not firm.spending_limit < costs.sum() < 2**52 or (costs % 1).any():
+        return firm
+    divisor = math.gcd(*map(int, costs))
+    rounded = firm.spending_limit // divisor * divisor * (1 + BUDGET_SLACK)
+    return replace(firm, spending_limit=min(rounded, firm.spending_limit))

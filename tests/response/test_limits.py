@@ -34,14 +34,15 @@ def test_an_interrupted_search_brackets_the_best_profit(steps, monkeypatch):
     assert interrupted
 
 
-def test_a_knapsack_whose_budget_no_choice_can_fill(monkeypatch):
-    monkeypatch.setattr(portfolio, "milp_work", lambda core: 0)
+def test_a_knapsack_whose_budget_no_choice_can_fill():
     random = Random(0)
     rents = [2 * random.randint(20, 60) for _ in range(40)]
     table = pd.DataFrame({"id": range(40), "x": range(0, 4000, 100), "rent": rents})
     model = """markets from "m" distance euclidean(x) demand inelastic(alpha = rent, max_price = 3.3)
         firm A { facilities at most 40 opening rent budget 1501 }"""
-    result = locdsl.solve(locdsl.loads(model, tables={"markets": table}), time_limit=60)
+    game = locdsl.loads(model, tables={"markets": table})
+    result = locdsl.solve(game, time_limit=60)
+    assert locdsl.verify(game, result, method="certificate", time_limit=60).verdict == "verified"
     assert result.equilibria[0].firms["A"].profit == pytest.approx(2.3 * 1500)
 
 
