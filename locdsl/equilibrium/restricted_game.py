@@ -89,7 +89,8 @@ class RestrictedGame:
 
     def _chances(self, terms: _Terms, probability: Floats) -> Floats:
         """Term × firm. A firm's own plays are all in the event, so its own chance is 1."""
-        return terms.event @ (self._membership * probability[:, None])
+        chances: Floats = terms.event @ (self._membership * probability[:, None])
+        return chances
 
     def _surcharges(self, firm: int, choices: Sequence[Sites]) -> list[float]:
         costs = [Earnings(0, opening_costs(self._payoffs.game.firms[firm], sites)) for sites in choices]
