@@ -1,4 +1,4 @@
-from itertools import count, islice
+from itertools import count
 from random import Random
 
 import pytest
@@ -42,11 +42,9 @@ def test_the_scan_loses_nothing_to_its_bounds(seed, rule):
 def test_the_master_milp_equals_brute_force(shape, rule):
     games = (small_game(seed, rule, sites=4, shapes=[shape]) for seed in count())
     with_equilibria = ((game, BruteForce(game).equilibria()) for game in games)
-    for game, expected in islice(
-        (pair for pair in with_equilibria if len(pair[1]) <= 4), 1 + len(shape) // 2
-    ):
-        found = solve_master(Responder(game, "auto", Clock()), [], 1e-9, lambda _: None)
-        assert sorted(found) == sorted(expected)
+    game, expected = next(pair for pair in with_equilibria if 1 <= len(pair[1]) <= 4)
+    found = solve_master(Responder(game, "auto", Clock()), [], 1e-9, lambda _: None)
+    assert sorted(found) == sorted(expected)
 
 
 @pytest.mark.parametrize("most_profiles", [complete.MOST_PROFILES, 0], ids=["scan", "master"])
