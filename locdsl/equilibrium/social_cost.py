@@ -99,7 +99,8 @@ class _Planner:
         worst = np.minimum(left_out, unserved)[:, None]
 
         def savings(firm: int, markets: slice) -> Floats:
-            return self._alpha[markets, None] * np.maximum(worst[markets] - self._cost(firm, markets), 0)
+            saved: Floats = np.maximum(worst[markets] - self._cost(firm, markets), 0)
+            return self._alpha[markets, None] * saved
 
         offers = [
             offer_from(firm, ((markets, savings(index, markets)) for markets in self._blocks))

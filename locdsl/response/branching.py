@@ -88,6 +88,8 @@ class Tree:
             self._clock.check()
             step, self._ceiling = self._pending.pop()
             node = step()
+            # The step holds the parent, whose lists can be huge.
+            del step
             if node is None:
                 continue
             if not node.is_feasible():

@@ -108,5 +108,6 @@ class Recorder(Trail):
         first, self._latest = len(self.multipliers), None
         self.multipliers += subtree.multipliers
         for step in subtree.tree:
-            is_numbered = isinstance(step, Leaf) and step.multipliers is not None
-            self.tree.append(Leaf(first + (step[0] or 0)) if is_numbered else step)
+            if isinstance(step, Leaf) and step.multipliers is not None:
+                step = Leaf(first + step.multipliers)
+            self.tree.append(step)

@@ -101,7 +101,7 @@ def _best_swap(
         for entry in range(start[k], start[k + 1]):
             if gain[entry] <= second[k]:
                 break
-            other = np.int64(site[entry])
+            other = np.int64(site[entry])  # type: ignore[assignment]
             change, rescued[other] = added[other] + rescued[other], 0.0
             if change > most and not is_open[other]:
                 most, enter = change, other

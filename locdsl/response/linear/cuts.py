@@ -56,7 +56,7 @@ def violated_odd_sets(
     is_used = (share > ZERO) & (bit[site] >= 0)
     candidates: list[_Row] = []
     for taken in (is_used, is_used & (share > fraction[site] - ZERO)):
-        slack = 1 + np.bincount(market[taken], (fraction[site] - 2 * share)[taken])
+        slack = np.bincount(market[taken], (fraction[site] - 2 * share)[taken]).astype(float) + 1
         candidates += _rows(entries[taken], market[taken], bit[site[taken]], slack)
     tightest: dict[int, _Row] = {}
     for row in sorted(candidates, key=lambda row: (row.slack, row.sites.bit_count())):
