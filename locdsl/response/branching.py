@@ -128,6 +128,9 @@ class Tree:
         """Count a bound that was taken against `target`, and measure it from the present target."""
         self.work += bound.work
         self._ceiling = min(self._ceiling, bound.excess + target.gain_over(self._origin))
+        return self._lowered(bound, target)
+
+    def _lowered(self, bound: Bound, target: Earnings) -> Bound:
         if self._goal.target is target:
             return bound
         return bound._replace(excess=bound.excess - self._goal.target.gain_over(target))

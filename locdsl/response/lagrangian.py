@@ -19,6 +19,8 @@ from locdsl.response.ranking import Ranking
 from locdsl.response.task import Incumbent, Response, RulesOut, Task
 
 _ROUNDING = 1e-14
+_HUGE = 3_000_000
+_SAMPLE = 8
 
 
 class Lagrangian:
@@ -67,16 +69,16 @@ class Lagrangian:
         """Local search from `sites`, on lists that are long enough for the choice it ends at."""
         while True:
             root = self._root(task)
-            response, is_done = root.improved(root.places(sites))
-            if not is_done:
-                # A start that is far off makes every move slow, and needs one for each facility.
-                other, _ = root.improved(root.spread())
-                if other.earnings.gain_over(response.earnings) > 0 and is_affordable(task.firm, other.sites):
-                    response = other
-            while not is_done:
-                task.report(Incumbent(task.playing(response.sites)))
-                task.clock.check()
-                response, is_done = root.improved(root.places(response.sites))
+            if root.size > _HUGE and len(root.free) > 4 * _SAMPLE * root.count:
+                # Moves among a sample of the sites cost far less, and the bound will lead to the rest.
+                skipped = np.setdiff1d(
+                    np.flatnonzero(np.arange(len(root.free)) % _SAMPLE), root.places(sites)
+                )
+                response = root.improved(
+                    root.places(_descend(root.child(closing=skipped), task, sites).sites)
+                )[0]
+            else:
+                response = _descend(root, task, sites)
             sites = response.sites
             if not len(short := self._ranking.short_markets(task, sites)):
                 return root, response
@@ -86,6 +88,21 @@ class Lagrangian:
 
     def _root(self, task: Task) -> Node:
         return Node.root(task.firm, *self._ranking.lists(task))
+
+
+def _descend(root: Node, task: Task, sites: Sites) -> Response:
+    """Local search to its end."""
+    response, is_done = root.improved(root.places(sites))
+    if not is_done:
+        # A start that is far off makes every move slow, and needs one for each facility.
+        other, _ = root.improved(root.spread())
+        if other.earnings.gain_over(response.earnings) > 0 and is_affordable(task.firm, other.sites):
+            response = other
+    while not is_done:
+        task.report(Incumbent(task.playing(response.sites)))
+        task.clock.check()
+        response, is_done = root.improved(root.places(response.sites))
+    return response
 
 
 def is_whole_numbered(root: Node) -> bool:

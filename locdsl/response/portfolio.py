@@ -22,7 +22,7 @@ import numpy as np
 from locdsl.game.model import Floats, Indices
 from locdsl.response.branching import Goal, Trail, Tree
 from locdsl.response.clock import Clock, SolverError
-from locdsl.response.node import Bound, Node
+from locdsl.response.node import NO_SITES, Bound, Node
 
 if TYPE_CHECKING:
     from locdsl.response.linear.tree import CutTree
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _TURN = 0.05
 _FEW_FACILITIES = 12
 _MILP_PAUSE = 6
+_SLOW = 0.25
+_COSTLY = 0.03
 
 LastResort = Callable[[Node, Bound, float], bool]
 """Given a core, its bound and about so much work, whether a method that leaves no proof settled it."""
@@ -65,6 +67,7 @@ class Portfolio(Tree):
     ) -> None:
         super().__init__(root, goal, clock, trail)
         self._last_resort, self._report, self._reported = last_resort, report, 0.0
+        self._last_excess = math.inf
 
     def run(self) -> None:
         for leaf in self.leaves():
@@ -72,10 +75,22 @@ class Portfolio(Tree):
 
     def _tighten(self, node: Node, multipliers: Floats, step_size: float) -> Bound:
         bound = super()._tighten(node, multipliers, step_size)
+        is_slow, self._last_excess = bound.excess > _SLOW * self._last_excess, bound.excess
+        if self._last_resort and is_slow and bound.work > _COSTLY and bound.excess > 0:
+            bound = self._after_trying_favourites(node, bound)
         if self.work > self._reported + _TURN:
             self._reported = self.work
             self._report(self.excess)
         return bound
+
+    def _after_trying_favourites(self, node: Node, bound: Bound) -> Bound:
+        """A large problem shrinks only once a good choice is known, so search the sites that were used."""
+        target, unused = self._goal.target, np.flatnonzero(bound.usage == 0)
+        if len(unused) > 0.75 * len(node.free):
+            tree = Tree(node.child(closing=unused, multipliers=bound.multipliers), self._goal, self._clock)
+            for leaf in tree.leaves(bound.work):
+                self._goal.offer(leaf)
+        return self._lowered(bound, target)
 
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
         core, target = replace(node, multipliers=bound.multipliers), self._goal.target
@@ -97,10 +112,15 @@ class Portfolio(Tree):
                 continue
             if tree.is_finished:
                 return self.trail.extend(tree.trail)
+            if not cutting and self._goal.target is not target:
+                bound, target = self._lowered(bound, target), self._goal.target
+                if len(closing := core.favourites(bound)[2]) > len(core.free) / 2:
+                    # A better choice has halved the core, so starting again costs less than going on.
+                    return self._fix(core, NO_SITES, closing, bound)
             self._report(min(self.excess, plain.excess, cutting.excess if cutting else math.inf))
             if self._last_resort and (work := plain.work + (cutting.work if cutting else 0)) >= milp_begins:
-                steps, excess = self._clock.steps, bound.excess - self._goal.target.gain_over(target)
-                if excess <= 0 or self._last_resort(core, bound._replace(excess=excess), work):
+                steps, present = self._clock.steps, self._lowered(bound, target)
+                if present.excess <= 0 or self._last_resort(core, present, work):
                     return None
                 milp_begins = _MILP_PAUSE * max(work, 2e-3 * (self._clock.steps - steps))
 

@@ -4,7 +4,7 @@ A large game keeps only the head of each order. Its markets are credited with th
 that were open for free. That can only raise a profit, so a choice that is best under this credit and has no
 use for it is best in the real game. A market that does use it gets a longer list.
 
-Where even the heads would fill the memory, some are not kept, but sorted again for each set of rivals.
+Where even the heads would fill the memory, they are not kept, but sorted again for each set of rivals.
 """
 
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from locdsl.response.task import Task
 
 _WHOLE_PAIRS = 2_000_000
 _THREADED_PAIRS = 500_000
-_KEPT_ENTRIES = 1 << 25
+_KEPT_ENTRIES = 50_000_000
 _GROUP_ENTRIES = 1 << 22
 _BLOCK_CELLS = 1 << 15
 _SMALL_BLOCK = 1 << 12
@@ -70,8 +70,7 @@ class Ranking:
         existing = payoffs.least_cost(self._firm, ())
         ceiling = np.minimum(existing, payoffs.break_even_cost(rivals))
         floor, listed = np.zeros(len(existing)), np.empty(len(existing), np.intp)
-        room = sum(len(group.markets) * group.depth for group in self._groups)
-        lists, count = Lists.with_room(len(existing), room), 0
+        lists, count = Lists.with_room(len(existing), self._entries), 0
         for markets, depth, heads in self._groups:
             site, cost = heads or self._sorted(markets, depth, task.clock, ceiling)
             if np.isfinite(fallback := np.minimum(self._left_out[markets], existing[markets])).any():
@@ -108,15 +107,19 @@ class Ranking:
             self._add(np.concatenate(parts), 2 * depth, Clock())
         clock.check()
 
+    @property
+    def _entries(self) -> int:
+        return sum(len(group.markets) * group.depth for group in self._groups)
+
     def _add(self, markets: Indices, depth: int, clock: Clock) -> None:
         depth = min(depth, len(self._allowed))
         parts = -(-len(markets) * max(1, depth) // _GROUP_ENTRIES)
         if parts > 1:
             groups = nearby_sites(self._game, self._firm, markets, 1)
             markets = markets[np.concatenate([rows for rows, _ in groups])]
+        is_kept = self._entries + len(markets) * depth <= _KEPT_ENTRIES
         for members in np.array_split(markets, parts):
-            kept = sum(group.heads.cost.size for group in self._groups if group.heads)
-            heads = self._sorted(members, depth, clock) if kept < _KEPT_ENTRIES else None
+            heads = self._sorted(members, depth, clock) if is_kept else None
             self._groups.append(_Group(members, depth, heads))
 
     def _sorted(self, markets: Indices, depth: int, clock: Clock, ceiling: Floats | None = None) -> _Heads:

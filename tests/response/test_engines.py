@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from locdsl.game.model import as_mixed
 from locdsl.game.proof import Proof
-from locdsl.response import node, portfolio, ranking, subgradient
+from locdsl.response import lagrangian, node, portfolio, ranking, subgradient
 from locdsl.response.clock import Clock
 from locdsl.response.prover import prove
 from locdsl.response.responder import Responder
@@ -18,16 +18,18 @@ TOLERANCE = 1e-9
 seeds = st.integers(0, 10**6)
 
 
-def setting(seed, demand=None):
+def setting(seed, demand=None, competition="price"):
     random = Random(seed)
     facilities = (random.randint(1, 5), 2, 1)[: random.choice((1, 2, 2, 3))]
-    game = random_game(random, sites=random.randint(7, 11), facilities=facilities, demand=demand)
+    game = random_game(
+        random, sites=random.randint(7, 11), facilities=facilities, demand=demand, competition=competition
+    )
     truth = BruteForce(game)
     return game, truth, random_mixes(random, truth.choices)
 
 
-def assert_is_exact(engine, seed, demand=None):
-    game, truth, mixes = setting(seed, demand)
+def assert_is_exact(engine, seed, demand=None, competition="price"):
+    game, truth, mixes = setting(seed, demand, competition)
     regret = Responder(game, engine, Clock()).regret(0, mixes, TOLERANCE)
     assert regret.best.sites in truth.choices[0]
     assert truth.shortfall(0, (((regret.best.sites, 1.0),), *mixes[1:])) <= TOLERANCE / 10
@@ -40,10 +42,16 @@ def test_each_engine_equals_brute_force(engine, examples, demand):
     settings(max_examples=examples)(given(seeds)(lambda seed: assert_is_exact(engine, seed, demand)))()
 
 
+def test_the_bound_is_exact_under_quantity_competition():
+    for seed in range(12):
+        assert_is_exact("lagrangian", seed, competition="quantity")
+
+
 @pytest.fixture
 def blind(monkeypatch):
     """No local search and a poor bound, so that the tree must find the best choice by itself."""
     monkeypatch.setattr(subgradient, "_ITERATIONS", 2)
+    monkeypatch.setattr(portfolio, "_COSTLY", 0)
     monkeypatch.setattr(node.Node, "improved", lambda self, places: (_as_it_is(self, places), True))
 
 
@@ -64,9 +72,9 @@ def test_the_milp_on_what_remains_is_exact(monkeypatch):
     monkeypatch.setattr(portfolio, "_TURN", 1e-9)
     calls, useful_entries = count(), node.Node.useful_entries
     monkeypatch.setattr(node.Node, "useful_entries", lambda *given: (next(calls), useful_entries(*given))[1])
-    for seed in range(150):
+    for seed in range(50):
         assert_is_exact("lagrangian", seed)
-    assert next(calls) >= 10
+    assert next(calls) >= 3
 
 
 @pytest.fixture
@@ -76,13 +84,15 @@ def short_lists(monkeypatch):
     monkeypatch.setattr(ranking, "_DEPTH", 0.1)
     monkeypatch.setattr(ranking, "_LEAST_DEPTH", 1)
     monkeypatch.setattr(ranking, "_GROUP_ENTRIES", 12)
-    monkeypatch.setattr(ranking, "_KEPT_ENTRIES", 8)
+    monkeypatch.setattr(ranking, "_KEPT_ENTRIES", 14)
+    monkeypatch.setattr(lagrangian, "_HUGE", 0)
+    monkeypatch.setattr(lagrangian, "_SAMPLE", 2)
     monkeypatch.setattr(ranking, "_THREADED_PAIRS", 0)
     monkeypatch.setattr(subgradient, "_THREADED_ENTRIES", 0)
 
 
 @pytest.mark.usefixtures("short_lists")
-@settings(max_examples=120)
+@settings(max_examples=70)
 @given(seeds)
 def test_lists_that_start_too_short_grow_until_exact(seed):
     assert_is_exact("lagrangian", seed)

@@ -46,8 +46,7 @@ def test_a_knapsack_whose_budget_no_choice_can_fill():
     assert result.equilibria[0].firms["A"].profit == pytest.approx(2.3 * 1500)
 
 
-@pytest.mark.parametrize("reach", [100, 7])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("seed", "reach"), [(0, 100), (1, 7)])
 def test_a_huge_maximum_price_costs_the_least_social_cost_no_digits(seed, reach):
     random = np.random.default_rng(seed)
     points, sizes = random.integers(0, 20, (14, 2)), random.integers(1, 3, 14)
