@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from locdsl.api.arguments import require_game
 from locdsl.equilibrium import results
 from locdsl.equilibrium.options import EngineOption, MethodOption, SolveOptions
 from locdsl.equilibrium.procedure import first_profile
@@ -91,6 +92,7 @@ def solve(
     >>> result.equilibria[0].firms["A"].sites
     ('1',)
     """
+    require_game(game)
     options = SolveOptions(method, engine, pure, all, seed, tolerance, time_limit, starts, select)
     return results.solve(game, options, progress or (lambda _: None))
 
@@ -135,6 +137,7 @@ def evaluate(
     >>> round(firm.profit, 2), round(firm.regret, 2), firm.best_response
     (2.25, 0.65, ('3',))
     """
+    require_game(game)
     options = SolveOptions(engine=engine, tolerance=tolerance, time_limit=time_limit)
     return results.evaluate(game, as_mixed(resolve_profile(game, _with_ids(game, at))), options)
 

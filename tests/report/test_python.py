@@ -136,3 +136,9 @@ def test_the_example_notebook_runs_in_a_kernel_and_shows_its_maps():
     ]
     assert maps == [1, 1, 1]
     assert [output.text for cell in cells for output in cell.outputs if output.get("name") == "stderr"] == []
+
+
+@pytest.mark.parametrize("function", ["solve", "verify", "compare"])
+def test_a_path_in_place_of_a_game_gets_a_message(function):
+    with pytest.raises(locdsl.InputError, match="load the model first"):
+        getattr(locdsl, function)("model.loc")

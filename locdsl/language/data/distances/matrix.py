@@ -132,7 +132,8 @@ def _both_ways(matrix: Floats, mirror: Floats, listing: Listing, markets: Rows, 
 
 def _refuse_ignored_rows(unlisted: Mask, ids: list[str], markets: Rows, sites: Rows, place: Place) -> None:
     """A pair may be missing because its row spells an id in another way, and was taken for another place."""
-    lacking = [*compress(markets.ids, unlisted.any(axis=1)), *compress(sites.ids, unlisted.any(axis=0))]
+    rows, columns = (np.ravel(unlisted.any(axis=axis)) for axis in (1, 0))
+    lacking = [*compress(markets.ids, rows), *compress(sites.ids, columns)]
     known = {*markets.ids, *sites.ids}
     refuse_respelt_ids(
         "markets and sites", lacking, (one for one in ids if one not in known), "matrix", place
