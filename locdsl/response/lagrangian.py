@@ -12,7 +12,7 @@ from locdsl.game.choices import dearest_opening, is_affordable
 from locdsl.game.model import Indices, Profile, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Tree
-from locdsl.response.clock import SolverError
+from locdsl.response.clock import OutOfTimeError, SolverError
 from locdsl.response.node import Bound, Node
 from locdsl.response.portfolio import Portfolio
 from locdsl.response.ranking import Ranking
@@ -98,10 +98,14 @@ def _descend(root: Node, task: Task, sites: Sites) -> Response:
         other, _ = root.improved(root.spread())
         if other.earnings.gain_over(response.earnings) > 0 and is_affordable(task.firm, other.sites):
             response = other
-    while not is_done:
+    try:
+        while not is_done:
+            task.clock.check()
+            response, is_done = root.improved(root.places(response.sites))
+    except OutOfTimeError:
+        # Only now, since with thousands of facilities it takes long to value a choice exactly.
         task.report(Incumbent(task.playing(response.sites)))
-        task.clock.check()
-        response, is_done = root.improved(root.places(response.sites))
+        raise
     return response
 
 

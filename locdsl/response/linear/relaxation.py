@@ -80,7 +80,10 @@ class Relaxation:
         reduced_profit = -terms.charge - multipliers[-1] * terms.spend
         add_surplus(root.lists, multipliers, reduced_profit)
         active = np.flatnonzero((rows["cut"] >= 0) & (duals > 0))
-        cuts = [(float(duals[row] * self._unit), *self._cuts[int(rows["cut"][row])]) for row in active]
+        weights, numbers = (duals[active] * self._unit).tolist(), rows["cut"][active].tolist()
+        cuts: list[tuple[float, Indices, Indices]] = [
+            (weight, *self._cuts[int(number)]) for weight, number in zip(weights, numbers, strict=True)
+        ]
         value += self._add_cuts(cuts, multipliers, reduced_profit)
 
         places = root.places(node.free)

@@ -19,6 +19,8 @@ _OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrappe
 def compile_package(folder: Path) -> None:
     """Compile every module of kernels in locdsl into `folder`. The build calls this."""
     root = Path(__file__).parents[2]
+    # Unlike a cache folder, it must be readable by every user.
+    folder.mkdir(parents=True, exist_ok=True)
     for path in sorted(root.rglob("*.py")):
         if {"@kernel", "@summing_kernel"} & set(path.read_text(encoding="utf-8").splitlines()):
             parts = path.relative_to(root.parent).with_suffix("").parts
