@@ -62,7 +62,11 @@ class Lagrangian:
         search = Portfolio(root, best, task.clock, None, best.try_milp, best.report)
         # From here only the search holds the longest lists, and frees them as soon as it can.
         del root
-        search.run()
+        try:
+            search.run()
+        except OutOfTimeError:
+            task.report(Incumbent(task.playing(best.response.sites)))
+            raise
         return best.response.sites
 
     def _local_search(self, task: Task, sites: Sites) -> tuple[Node, Response]:
@@ -147,6 +151,7 @@ class _Best(_Improving):
 
     def __init__(self, task: Task, response: Response, is_whole_numbered: bool) -> None:
         self._least_margin = 0.99 if is_whole_numbered else 0.0
+        self._valued: Response | None = None
         super().__init__(task, response)
 
     def _margin(self, best: Earnings) -> float:
@@ -155,8 +160,10 @@ class _Best(_Improving):
         return max(self._task.gap * operating, self._least_margin)
 
     def report(self, excess: float) -> None:
-        # The lists can overrate a choice, so it is valued afresh.
-        response = self._task.playing(self.response.sites)
+        # The lists can overrate a choice, so it is valued afresh, unless that would hold up the search.
+        pairs = len(self.response.sites) * len(self._task.payoffs.game.market_ids)
+        response = self._valued if pairs > _HUGE and self._valued else self._task.playing(self.response.sites)
+        self._valued = response
         self._task.report(Incumbent(response, max(0.0, self.target.gain_over(response.earnings) + excess)))
 
     def try_milp(self, core: Node, bound: Bound, work: float) -> bool:
