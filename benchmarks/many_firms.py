@@ -38,9 +38,10 @@ def read_towns(data: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = harness.arguments(__doc__)
-    parser.add_argument("--games", type=int, default=200, help="how many games; 200 take some minutes")
+    parser.add_argument("--games", type=int, default=200, help="how many games")
     parser.add_argument("--first", type=int, default=0, help="the number of the first game")
     parser.add_argument("--competition", choices=("price", "quantity"), default="price")
+    parser.add_argument("--starts", type=int, help="as for solve; with 0 the run is several times as fast")
     options = parser.parse_args()
     towns, seconds, statuses = read_towns(options.data), [], Counter[str]()
     harness.warm_up()
@@ -48,7 +49,7 @@ def main() -> None:
     def rows() -> Iterator[tuple[object, ...]]:
         for number in range(options.first, options.first + options.games):
             game, started = many_firm_game(towns, number, options.competition), time.process_time()
-            result = locdsl.solve(game, time_limit=600)
+            result = locdsl.solve(game, starts=options.starts, time_limit=600)
             cpu = time.process_time() - started
             harness.verify(game, result)
             seconds.append(result.seconds)
