@@ -116,8 +116,10 @@ class Payoffs:
         return Rivals(threats, probabilities)
 
     def _least_cost(self, firm: int, sites: Sites) -> Floats:
-        cost = self.game.delivered_cost(firm, self.running(firm, sites))
-        least: Floats = np.ascontiguousarray(cost.T).min(axis=0, initial=np.inf)
+        running, least = self.running(firm, sites), np.empty(len(self.game.market_ids))
+        for markets in self.game.market_blocks(len(running)):
+            cost = self.game.delivered_cost(firm, running, markets)
+            least[markets] = np.ascontiguousarray(cost.T).min(axis=0, initial=np.inf)
         return least
 
 

@@ -21,7 +21,7 @@ from locdsl.response.kernels import Lists, Unsigned
 from locdsl.response.kernels.lists import append_gains, count_below, tag, untag
 from locdsl.response.task import Task
 
-_WHOLE_PAIRS = 2_000_000
+_WHOLE_PAIRS = 200_000
 _THREADED_PAIRS = 500_000
 _KEPT_ENTRIES = 50_000_000
 _GROUP_ENTRIES = 1 << 22
