@@ -16,6 +16,7 @@ def main() -> None:
     parser = harness.arguments(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many generated games of each size")
     parser.add_argument("--huge", action="store_true", help="add a game of 35,000 × 35,000")
+    parser.add_argument("--cap", type=float, default=180, help="the time limit of each solve, in seconds")
     options = parser.parse_args()
     harness.warm_up()
     games = {
@@ -30,16 +31,18 @@ def main() -> None:
     def rows() -> Iterator[tuple[object, ...]]:
         for name, load in games.items():
             with multiprocessing.get_context("spawn").Pool(1) as pool:
-                yield name, *pool.apply(measure, (load,))
+                yield name, *pool.apply(measure, (load, options.cap))
 
     harness.print_table(("game", "load and solve, s", "rounds", "peak, GB", "verify, s"), rows())
 
 
-def measure(load: Callable[[], locdsl.Game]) -> tuple[object, ...]:
+def measure(load: Callable[[], locdsl.Game], cap: float) -> tuple[object, ...]:
     started = time.perf_counter()
     game = load()
-    result = locdsl.solve(game, method="best-response")
+    result = locdsl.solve(game, method="best-response", time_limit=cap)
     solved, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    if not (result.equilibria or result.cycle):
+        return f"unfinished. {' '.join(result.steps)}", result.rounds, f"{peak / 1e9:.2f}", ""
     harness.verify(game, result)
     return (
         f"{solved - started:.1f}",
