@@ -11,12 +11,13 @@ from statistics import median
 import harness
 
 LOCDSL = Path(sys.executable).with_name("locdsl")
-RUNS = 9
+RUNS = 5
 
 
 def main() -> None:
     parser = harness.arguments(__doc__, needs_data=False)
     parser.add_argument("models", nargs="+", type=Path)
+    parser.add_argument("--milp", action="store_true", help="also time the procedure under each engine")
     options = parser.parse_args()
 
     def rows() -> Iterator[tuple[object, ...]]:
@@ -26,7 +27,14 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 result, proof = Path(folder, "result.json"), Path(folder, "certificate.json")
                 yield f"locdsl solve {model.name}", timed(LOCDSL, "solve", model)
-                timed(LOCDSL, "solve", model, "--out", result, runs=1)
+                yield "… with --starts 0", timed(LOCDSL, "solve", model, "--starts", 0, "--out", result)
+                if options.milp:
+                    procedure = LOCDSL, "solve", model, "--method", "best-response"
+                    yield "… the procedure", timed(*procedure)
+                    yield (
+                        "… the procedure with --engine milp, one run",
+                        timed(*procedure, "--engine", "milp", runs=1),
+                    )
                 checking = LOCDSL, "verify", model, "--result", result
                 yield "… verify, finding a certificate", timed(*checking, "--method", "certificate")
                 yield "… verify, rechecking a stored one", timed(*checking, "--certificate", proof)

@@ -12,6 +12,7 @@ import pytest
 from tests.report.games import RING, ROOT, model_file
 
 SOURCES = ("locdsl", "grammar", "models", "verify")
+GENERATED = ("__pycache__", "compiled")
 # With -S no .pth file is read, so an editable install cannot stand in for what the wheel lacks.
 NEW_USER = """
 from locdsl.cli import main
@@ -26,7 +27,7 @@ assert main(["verify", "game.loc", "--result", "result.json"]) == 0
 def unpacked(tmp_path_factory):
     copy, folder = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("unpacked")
     for name in SOURCES:
-        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns(*GENERATED))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     build = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
@@ -46,7 +47,7 @@ def unpacked(tmp_path_factory):
     ],
 )
 def test_the_wheel_holds_every_file(unpacked, source, home):
-    files = [path for path in (ROOT / source).rglob("*.*") if "__pycache__" not in path.parts]
+    files = [path for path in (ROOT / source).rglob("*.*") if set(GENERATED).isdisjoint(path.parts)]
     assert files
     assert [path for path in files if not (unpacked / home / path.relative_to(ROOT / source)).exists()] == []
 
