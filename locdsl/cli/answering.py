@@ -1,15 +1,16 @@
-"""What `solve` and `evaluate` do before the work and after it."""
+"""What `solve`, `evaluate` and `compare` do before the work and after it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from locdsl.cli.console import say_json, show, tell, tell_notes
 from locdsl.cli.exits import ExitCode
 from locdsl.cli.options import load_game
-from locdsl.errors import InputError
+from locdsl.errors import Diagnostic, InputError
 from locdsl.report import formats
 
 if TYPE_CHECKING:
@@ -30,17 +31,24 @@ def prepare(
 
 
 def deliver(report: ResultReport, outputs: Sequence[Path], as_json: bool) -> ExitCode:
-    """Print the report and write the files. If one file cannot be written, the others still are."""
+    """Print the report and write the files."""
     code = ExitCode.ANSWERED if report.decided else ExitCode.UNDECIDED
     if not as_json:
         show(report.blocks)
+    is_written = write_each(outputs, partial(formats.write, report))
+    if as_json:
+        say_json(report.document)
+    return code if is_written else ExitCode.BAD_INPUT
+
+
+def write_each(outputs: Iterable[Path], write: Callable[[Path], Iterable[Diagnostic]]) -> bool:
+    """Whether every file was written. If one cannot be, the others still are."""
+    is_written = True
     for path in outputs:
         try:
-            tell_notes(formats.write(report, path))
+            tell_notes(write(path))
             tell(f"Wrote {path}")
         except InputError as error:
             tell(str(error))
-            code = ExitCode.BAD_INPUT
-    if as_json:
-        say_json(report.document)
-    return code
+            is_written = False
+    return is_written

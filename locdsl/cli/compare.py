@@ -1,14 +1,15 @@
 """`locdsl compare`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from locdsl.cli import options
-from locdsl.cli.console import progress, say_json, show, tell, tell_notes
+from locdsl.cli.answering import write_each
+from locdsl.cli.console import progress, say_json, show, tell_notes
 from locdsl.cli.exits import ExitCode
-from locdsl.errors import InputError
 from locdsl.report import formats
 from locdsl.report.comparison import files
 
@@ -89,13 +90,7 @@ def compare(
     code = ExitCode.ANSWERED if comparison.decided else ExitCode.UNDECIDED
     if not as_json:
         show(summary(comparison))
-    for path in outputs or ():
-        try:
-            tell_notes(files.write(comparison, path))
-            tell(f"Wrote {path}")
-        except InputError as error:
-            tell(str(error))
-            code = ExitCode.BAD_INPUT
+    is_written = write_each(outputs or (), partial(files.write, comparison))
     if as_json:
         say_json(comparison.to_dict())
-    return code
+    return code if is_written else ExitCode.BAD_INPUT

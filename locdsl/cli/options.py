@@ -40,12 +40,12 @@ Method = Annotated[
     Literal["auto", "best-response", "social-cost"],
     typer.Option(
         "--method",
-        help="best-response stops at a cycle, where auto goes on. social-cost is for inelastic demand.",
+        help="best-response stops at a cycle; auto continues. social-cost is for inelastic demand.",
     ),
 ]
 Engine = Annotated[
     Literal["auto", "milp"],
-    typer.Option("--engine", help="How best responses are found. Both are exact; milp is the slower."),
+    typer.Option("--engine", help="How best responses are found. Both are exact; milp is slower."),
 ]
 Pure = Annotated[bool, typer.Option("--pure", help="Find a pure equilibrium, or prove that there is none.")]
 All = Annotated[bool, typer.Option("--all", help="List every pure equilibrium.")]
@@ -59,7 +59,8 @@ Tolerance = Annotated[
     ),
 ]
 TimeLimit = Annotated[
-    float | None, typer.Option("--time-limit", metavar="SECONDS", help="Stop, undecided, after this long.")
+    float | None,
+    typer.Option("--time-limit", metavar="SECONDS", help="Stop after this long, and report what is known."),
 ]
 
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 
-from locdsl.game.choices import dearest_opening
+from locdsl.game.choices import greatest_opening_cost
 from locdsl.game.model import Sites
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Ending, Proof
@@ -35,7 +35,7 @@ class CounterexampleError(Exception):
 
 def clearly_worse(task: Task, best: Earnings, tolerance: float) -> Earnings:
     """The most that the firm can earn while the checker still agrees that it would move for `best`."""
-    scale = best.operating + max(0.0, dearest_opening(task.firm) - math.fsum(best.opening))
+    scale = best.operating + max(0.0, greatest_opening_cost(task.firm) - math.fsum(best.opening))
     if scale > best.operating * (1 + _ROOM / 2):
         scale = min(scale, task.playing(tuple(task.firm.allowed.tolist())).earnings.operating)
     margin = ((1 + _ROOM) * tolerance + ROUNDING) * scale + _NEGLIGIBLE

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from locdsl.equilibrium.procedure import first_profile, moved
-from locdsl.game.choices import choices, count_choices, dearest_opening
+from locdsl.game.choices import choices, count_choices, greatest_opening_cost
 from locdsl.game.model import Game, Profile, Sites, as_mixed
 from locdsl.game.proof import Move
 from locdsl.response.responder import Responder
@@ -58,7 +58,7 @@ def certain_move(
         task = responder.task(index, fewest, profile[index], tolerance)
         staying = task.staying.earnings
         sites, moving = responder.local_regret(index, most, tolerance).best
-        most_operating = max(staying.operating, moving.profit + dearest_opening(firm))
+        most_operating = max(staying.operating, moving.profit + greatest_opening_cost(firm))
         if moving.gain_over(staying) > 2 * tolerance * most_operating and _has_finite_prices(task):
             return Move(index, sites)
     return None

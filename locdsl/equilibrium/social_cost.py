@@ -11,7 +11,7 @@ Econometrica 54, 1986). It is solved as a series of relaxations, each tightened 
 import numpy as np
 
 from locdsl.errors import input_error
-from locdsl.game.choices import dearest_opening
+from locdsl.game.choices import greatest_opening_cost
 from locdsl.game.model import Competition, Family, Floats, Game, Indices, Profile
 from locdsl.response.responder import Responder
 
@@ -68,13 +68,13 @@ class _Planner:
         self._blocks = list(game.market_blocks(len(game.site_ids)))
         self.cap = np.minimum(game.demand.max_price, self.least_cost(((),) * len(game.firms)))
         """What a unit costs society in a market that no new site serves."""
-        self._dearest = np.zeros(len(self.cap))
+        self._highest_cost = np.zeros(len(self.cap))
         for markets in self._blocks:
             cost = np.hstack(self._costs(markets))
-            self._dearest[markets] = cost.max(axis=1, where=cost < self.cap[markets, None], initial=0)
+            self._highest_cost[markets] = cost.max(axis=1, where=cost < self.cap[markets, None], initial=0)
         # With no cap, a valid game always reaches a market that can be reached at all.
-        self._step = np.where(np.isfinite(self.cap), self.cap - self._dearest, 0.0)
-        ordinary = self._alpha @ self._dearest + sum(map(dearest_opening, game.firms))
+        self._step = np.where(np.isfinite(self.cap), self.cap - self._highest_cost, 0.0)
+        ordinary = self._alpha @ self._highest_cost + sum(map(greatest_opening_cost, game.firms))
         loss = self._alpha * self._step
         self._loss = np.where((loss > _DWARFS * ordinary) & (ordinary > 0), loss, 0.0)
         self.first_scale = float(2 * ordinary / self._loss.max()) if self._loss.any() else 1.0
@@ -90,8 +90,8 @@ class _Planner:
         """The optimum of a relaxation, and each market's first cost left out."""
         from locdsl.response.milp import choose_sites, offer_from
 
-        unserved = np.where(np.isfinite(self.cap), self.cap, self._dearest)
-        unserved = np.where(self._loss > 0, self._dearest + scale * self._step, unserved)
+        unserved = np.where(np.isfinite(self.cap), self.cap, self._highest_cost)
+        unserved = np.where(self._loss > 0, self._highest_cost + scale * self._step, unserved)
         left_out = np.full(len(depth), np.inf)
         for markets in self._blocks:
             cost = np.sort(np.hstack([*self._costs(markets), left_out[markets, None]]), axis=1)

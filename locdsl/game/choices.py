@@ -43,7 +43,7 @@ def opening_costs(firm: Firm, sites: Sequence[int]) -> list[float]:
     return costs
 
 
-def dearest_opening(firm: Firm) -> float:
+def greatest_opening_cost(firm: Firm) -> float:
     """No choice costs more to open than this."""
     return float(np.sort(firm.opening)[::-1][: firm.facilities].sum())
 

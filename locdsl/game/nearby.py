@@ -56,10 +56,10 @@ def nearby_sites(
         radius = distances.between(centre, group).max() + slack
         ends = np.maximum(distances.between(centre, origins) + np.array([[-radius], [radius]]), 0.0)
         least, most = transport(ends, markets[rows[[0, 0]]], allowed) + production
-        dearest = np.partition(most, last)[last]
+        highest = np.partition(most, last)[last]
         if ceiling is not None:
-            dearest = min(dearest, ceiling[markets[rows]].max())
-        yield rows, allowed[least <= dearest]
+            highest = min(highest, ceiling[markets[rows]].max())
+        yield rows, allowed[least <= highest]
 
 
 def _groups(points: Floats, rows: Indices) -> Iterator[Indices]:

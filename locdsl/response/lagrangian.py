@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from locdsl.game.choices import dearest_opening, is_affordable
+from locdsl.game.choices import greatest_opening_cost, is_affordable
 from locdsl.game.model import Indices, Profile, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Tree
@@ -160,7 +160,7 @@ class _Best(_Improving):
         return max(self._task.gap * operating, self._least_margin)
 
     def report(self, excess: float) -> None:
-        # The lists can overrate a choice, so it is valued afresh, unless that would hold up the search.
+        # The lists can overrate a choice, so it is valued again, unless that would hold up the search.
         pairs = len(self.response.sites) * len(self._task.payoffs.game.market_ids)
         response = self._valued if pairs > _HUGE and self._valued else self._task.playing(self.response.sites)
         self._valued = response
@@ -207,7 +207,7 @@ class _NearBest(_Improving):
 
     def _margin(self, best: Earnings) -> float:
         most_operating = max(
-            best.operating, min(self._potential, best.profit + dearest_opening(self._task.firm))
+            best.operating, min(self._potential, best.profit + greatest_opening_cost(self._task.firm))
         )
         # A bound that equals the target drops its node, and here ties must stay.
         return -1.01 * self._tolerance * most_operating - sys.float_info.min

@@ -65,7 +65,7 @@ class Program:
         self._highs.deleteRows(int(leaves.sum()), np.flatnonzero(leaves).astype(np.int32))
         self.rows = self.rows[~leaves]
 
-    def iterate(self, clock: Clock, *, afresh: bool) -> tuple[bool, float]:
+    def iterate(self, clock: Clock, *, from_scratch: bool) -> tuple[bool, float]:
         """Work on the program for a while. Returns whether it is solved, and the work, as `Tree` counts it.
 
         Where much has changed and rows are short, the interior point method beats the dual simplex method.
@@ -73,7 +73,7 @@ class Program:
         solver = self._highs
         limit = solver.getRunTime() + clock.remaining()
         is_sparse = solver.getNumNz() < _SPARSE_ROW * len(self.rows)
-        highs.set_options(solver, solver="ipx" if afresh and is_sparse else "simplex", time_limit=limit)
+        highs.set_options(solver, solver="ipx" if from_scratch and is_sparse else "simplex", time_limit=limit)
         highs.run_interruptibly(solver)
         status, info = solver.getModelStatus(), solver.getInfo()
         if status == _Status.kTimeLimit:

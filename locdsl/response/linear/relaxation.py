@@ -58,7 +58,7 @@ class Relaxation:
         self._add_levels(self._violated, self._last[self._violated])
         lower = np.isin(self._root.free, node.opened).astype(float)
         self._program.set_bounds(lower, lower + np.isin(self._root.free, node.free))
-        is_solved, work = self._program.iterate(clock, afresh=self._is_fresh)
+        is_solved, work = self._program.iterate(clock, from_scratch=self._is_fresh)
         self._fraction = self._program.values[: self._sites].clip(0, 1)
         value = np.empty(len(self._top))
         fill(self._root.lists, self._fraction, self._last, value)
