@@ -4,6 +4,7 @@ import gc
 import io
 import os
 import sys
+import threading
 from collections.abc import Sequence
 
 from locdsl.cli.exits import ExitCode
@@ -27,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         code = ExitCode.INTERRUPTED
     if arguments is None:
-        if code == ExitCode.INTERRUPTED:
+        if code == ExitCode.INTERRUPTED or any(thread.name == "highs" for thread in threading.enumerate()):
             # A solver's thread may still be running, and an orderly exit would wait for it.
             os._exit(code)
         gc.freeze()

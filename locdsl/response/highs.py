@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 # HiGHS's tolerances are absolute, near 1e-7. Objectives this large put them far below ours.
 OBJECTIVE_SCALE = 2.0**20
+
+_GRACE_SECONDS = 0.5
 
 
 class NodeLimitError(Exception):
@@ -52,7 +56,7 @@ def optimise(
     set_options(highs, mip_max_nodes=nodes)
     if start:
         highs.setSolution(len(start), np.array(list(start), dtype=np.int32), np.array(list(start.values())))
-    run_interruptibly(highs)
+    run_interruptibly(highs, clock.remaining())
     status, info = highs.getModelStatus(), highs.getInfo()
     clock.steps += 20 + highs.getNumNz() // 50 + max(0, info.simplex_iteration_count) // 10
     if status == highspy.HighsModelStatus.kOptimal:
@@ -98,8 +102,11 @@ def require(status: highspy.HighsStatus, what: str) -> None:
         raise SolverError(f"HiGHS refused {what}")
 
 
-def run_interruptibly(highs: highspy.Highs) -> None:
-    """`run` is deaf to Ctrl-C, and some of its phases are slow to cancel, so it gets a thread."""
+def run_interruptibly(highs: highspy.Highs, seconds: float = math.inf) -> None:
+    """`run` is deaf to Ctrl-C, and some of its phases are slow to cancel, so it gets a thread.
+
+    Those phases also ignore the time limit. Soon after `seconds`, the thread is left to end by itself.
+    """
     if not highs.HandleUserInterrupt:
         highs.HandleUserInterrupt = True
     finished = threading.Event()
@@ -113,8 +120,11 @@ def run_interruptibly(highs: highspy.Highs) -> None:
 
     threading.Thread(target=run, name="highs").start()
     try:
+        deadline = time.perf_counter() + seconds + _GRACE_SECONDS
         while not finished.wait(0.1):
-            pass
+            if time.perf_counter() > deadline:
+                highs.cancelSolve()
+                raise OutOfTimeError
     except KeyboardInterrupt:
         highs.cancelSolve()
         finished.wait(0.5)

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 from random import Random
+from types import SimpleNamespace
 
 import highspy
 import linopy
@@ -146,3 +147,13 @@ def test_ctrl_c_reaches_a_running_solver():
 
 def test_the_release_with_the_presolve_fault_is_not_installed():
     assert (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR) > (1, 14)
+
+
+def test_a_run_that_ignores_its_time_limit_is_not_waited_for():
+    cancelled = threading.Event()
+    deaf = SimpleNamespace(
+        HandleUserInterrupt=True, run=lambda: cancelled.wait(60), cancelSolve=cancelled.set
+    )
+    with pytest.raises(OutOfTimeError):
+        highs.run_interruptibly(deaf, 0)
+    assert cancelled.is_set()
