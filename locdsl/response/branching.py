@@ -1,6 +1,6 @@
 """Depth-first branch and bound on the Lagrangian bound, which the package's docstring defines.
 
-At each node, subgradient iterations lower the bound. It then closes the node, or fixes sites by their reduced
+At each node, primal-dual iterations lower the bound. It then closes the node, or fixes sites by their reduced
 profits, or stalls, and the search splits on the site that the relaxation is least sure of. See Fisher, "The
 Lagrangian relaxation method for solving integer programming problems", Management Science 27 (1981).
 """
@@ -16,15 +16,17 @@ from locdsl.game.model import Floats, Indices
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Multipliers
 from locdsl.response.clock import Clock
-from locdsl.response.kernels.bound import count_markets
-from locdsl.response.node import FIRST_STEP_SIZE, NO_SITES, Bound, Node
+from locdsl.response.kernels.fractions import count_markets
+from locdsl.response.node import NO_SITES, Bound, Node
+from locdsl.response.sifting import sift
 from locdsl.response.task import Response
 
 # These steer the speed alone. They were tuned on the published cases, the p-median graphs and random planes.
-_SMALL_STEP_SIZE = 0.1
+_SETTLED = 0.6
 _MOST_STALLS = 4
 _STALLED = 0.85
 _ENOUGH_FIXED = 0.1
+_WHILE_SIFTING = 0.6, 12
 _MOST_USAGE = 1.4
 
 Reason = Floats | Multipliers | None
@@ -104,25 +106,27 @@ class Tree:
 
     def _narrow(self, node: Node) -> None:
         """Lower the bound until it closes the node, fixes enough sites to shrink it, or stalls."""
-        multipliers, step_size, excess, stalls = node.multipliers, FIRST_STEP_SIZE, math.inf, 0
-        while (bound := self._tighten(node, multipliers, step_size)).excess > 0:
+        start, excess, stalls = node.start, math.inf, 0
+        while True:
+            self._clock.check()
+            target = self._goal.target
+            bound, working, end = sift(node, target, start)
+            if bound.excess > 0:
+                most_open = (-end.fractions).argsort(kind="stable")[: working.openings(end.fractions)]
+                self._goal.consider(working, most_open)
+            bound = self._noted(bound, target)
+            if bound.excess <= 0:
+                return self.trail.leaf(node, bound.reason)()
+            # Sifting already skips most sites, so it takes more to make a new start worth while.
+            enough_fixed, most_stalls = (_ENOUGH_FIXED, _MOST_STALLS) if working is node else _WHILE_SIFTING
             _, certain, hopeless = node.favourites(bound)
-            if len(certain) or len(hopeless) > _ENOUGH_FIXED * len(node.free):
+            if len(certain) or len(hopeless) > enough_fixed * len(node.free):
                 return self._fix(node, certain, hopeless, bound)
-            if bound.excess > _STALLED * excess or not len(node.markets):
-                stalls += 1
-                if bound.step_size < _SMALL_STEP_SIZE or stalls == _MOST_STALLS or not len(node.markets):
-                    return self._branch(node, bound, hopeless)
-            multipliers, step_size, excess = bound.multipliers, bound.step_size, bound.excess
-        return self.trail.leaf(node, bound.reason)()
-
-    def _tighten(self, node: Node, multipliers: Floats, step_size: float) -> Bound:
-        self._clock.check()
-        target = self._goal.target
-        bound = node.bound(target, multipliers, step_size)
-        if bound.excess > 0:
-            self._goal.consider(node, node.favourites(bound)[0])
-        return self._noted(bound, target)
+            stalls += bound.excess > _STALLED * excess
+            is_settled = working.least_excess(self._goal.target, end) > _SETTLED * bound.excess
+            if is_settled or stalls >= most_stalls or not len(node.markets):
+                return self._branch(node, bound, hopeless)
+            start, excess = bound.end, min(excess, bound.excess)
 
     def _noted(self, bound: Bound, target: Earnings) -> Bound:
         """Count a bound that was taken against `target`, and measure it from the present target."""
@@ -141,7 +145,7 @@ class Tree:
         for site in node.free[opening].tolist():
             self.trail.split(site)
             self._pending.append((self.trail.leaf(node, reason), -math.inf))
-        self._push(partial(node.child, opening, closing, bound and bound.multipliers))
+        self._push(partial(node.child, opening, closing, bound and bound.end))
 
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
         priority = self._priority(node, bound)
@@ -149,8 +153,8 @@ class Tree:
         place = int(priority.argmax())
         self.trail.fix(node, hopeless, bound.reason)
         self.trail.split(int(node.free[place]))
-        self._push(partial(node.child, NO_SITES, np.append(hopeless, place), bound.multipliers))
-        self._push(partial(node.child, [place], hopeless, bound.multipliers))
+        self._push(partial(node.child, NO_SITES, np.append(hopeless, place), bound.end))
+        self._push(partial(node.child, [place], hopeless, bound.end))
 
     def _priority(self, node: Node, bound: Bound) -> Floats:
         """A split does most on a site that is chosen often but not always, and has many markets."""

@@ -45,7 +45,7 @@ class Lagrangian:
         root = root.warm_started(response.sites)
         if not len(root.free):
             return Incumbent(response, max(0.0, root.settled.earnings.gain_over(response.earnings)))
-        return Incumbent(response, max(0.0, root.bound(response.earnings, root.multipliers).excess))
+        return Incumbent(response, max(0.0, root.bound(response.earnings, root.start).excess))
 
     def near_best(self, task: Task, tolerance: float, rules_out: RulesOut) -> Iterator[Sites]:
         root, response = self._local_search(task, task.present)

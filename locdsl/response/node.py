@@ -15,16 +15,16 @@ from locdsl.game.model import Firm, Floats, Indices, Mask, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Multipliers
 from locdsl.response.kernels import Lists, Terms
+from locdsl.response.kernels.fractions import fill
 from locdsl.response.kernels.lists import restrict
 from locdsl.response.kernels.swaps import Scratch, improve, two_best
-from locdsl.response.subgradient import tighten_bound
+from locdsl.response.primal_dual import Descent, Iterate, descend, market_scale
 from locdsl.response.task import Response, with_budget_rounded
 
 _ROUNDING = 1e-13
 # A kernel cannot be interrupted, so local search returns after about this many entries.
 _ENTRIES_A_CALL = 100_000_000
 
-FIRST_STEP_SIZE = 1.5
 NO_SITES = np.zeros(0, dtype=np.intp)
 
 
@@ -35,7 +35,8 @@ class Bound(NamedTuple):
     multipliers: Floats
     reduced_profit: Floats
     usage: Floats
-    step_size: float
+    end: Iterate
+    """Where further iterations should start."""
     work: float
     with_cuts: Multipliers | None = None
     """What proves the bound, where `multipliers` alone do not."""
@@ -55,14 +56,13 @@ class Node:
     opened: Sites
     secured: Floats
     """For every market of the game, the profit that all choices under this node reach."""
-    multipliers: Floats
-    """The multipliers to start from: one for each of `markets`, above `secured`, then the budget's."""
+    start: Iterate
+    """Where the iterations on the bound start. Its multipliers are measured from `secured`."""
 
     @classmethod
     def root(cls, firm: Firm, lists: Lists, markets: Indices, secured: Floats) -> Node:
-        node = cls(
-            with_budget_rounded(firm), lists, markets, firm.allowed, (), secured, np.zeros(len(markets) + 1)
-        )
+        start = Iterate(np.zeros(len(markets) + 1), *np.zeros((2, len(firm.allowed))), np.ones(len(markets)))
+        node = cls(with_budget_rounded(firm), lists, markets, firm.allowed, (), secured, start)
         is_reducible = 0 <= node._certain_rank(len(node.free), node.count) < node._longest
         return node.child() if is_reducible or not firm.facilities else node
 
@@ -108,7 +108,7 @@ class Node:
         self,
         opening: Sequence[int] | Indices = NO_SITES,
         closing: Sequence[int] | Indices = NO_SITES,
-        multipliers: Floats | None = None,
+        start: Iterate | None = None,
     ) -> Node:
         is_opened = self._mask(opening)
         is_free = ~is_opened
@@ -125,15 +125,28 @@ class Node:
         kept = kept[: restrict(self.lists, is_opened, renumbered, rank, lists, kept, newly_secured)]
         secured = self.secured.copy()
         secured[self.markets] += newly_secured
-        multipliers = self.multipliers if multipliers is None else multipliers
-        inherited = np.append(np.maximum(multipliers[kept] - newly_secured[kept], 0), multipliers[-1])
-        return Node(self.firm, lists.first(len(kept)), self.markets[kept], free, opened, secured, inherited)
+        multipliers, fractions, reduced_profit, scale, *steps = start or self.start
+        multipliers = np.append(np.maximum(multipliers[kept] - newly_secured[kept], 0), multipliers[-1])
+        start = Iterate(multipliers, fractions[is_free], reduced_profit[is_free], scale[kept], *steps)
+        return Node(self.firm, lists.first(len(kept)), self.markets[kept], free, opened, secured, start)
+
+    def lifted(self, child: Node, end: Iterate) -> Iterate:
+        """An iterate of a child in which sites were only closed, in this node's terms."""
+        multipliers, fractions = child.secured - self.secured, np.zeros(len(self.free))
+        multipliers[child.markets] += end.multipliers[:-1]
+        fractions[self.places(child.free)] = end.fractions
+        multipliers = np.append(multipliers[self.markets], end.multipliers[-1])
+        return end._replace(multipliers=multipliers, fractions=fractions, scale=self.start.scale)
 
     def warm_started(self, sites: Sites) -> Node:
         """With multipliers between each market's best and second best of `sites`, where a proof lies."""
         best, second = self._two_best(self.places(sites))
         multipliers = second + (best - second) * (0.5 if self.count > 1 else 0)
-        return replace(self, multipliers=np.append(multipliers, 0.0))
+        scale = market_scale(self.lists, len(self.free) // max(1, len(sites)))
+        fractions = self._mask(self.places(sites)).astype(float)
+        return replace(
+            self, start=Iterate(np.append(multipliers, 0.0), fractions, np.zeros(len(self.free)), scale)
+        )
 
     def spread(self) -> Indices:
         """As many free sites as may open, evenly taken from those that are some market's best."""
@@ -159,13 +172,26 @@ class Node:
         is_done = improve(self.lists, terms, is_open, scratch, max(1, _ENTRIES_A_CALL // self.size))
         return self._response(np.flatnonzero(is_open), float(scratch.best.sum())), is_done
 
-    def bound(self, target: Earnings, multipliers: Floats, step_size: float = FIRST_STEP_SIZE) -> Bound:
-        """The bound after some subgradient iterations from `multipliers`."""
-        to_beat = -self.excess(0.0, target, 0.0)
-        descent, work = tighten_bound(self.lists, self.terms, multipliers, to_beat, step_size)
-        multipliers, (value, step_size, _) = descent.best_multipliers, descent.state.tolist()
-        excess = value - to_beat + self._budget_error(multipliers[-1])
-        return Bound(excess, multipliers, descent.best_reduced_profit, descent.usage, step_size, work)
+    def bound(self, target: Earnings, start: Iterate, *, stops: bool = True) -> Bound:
+        """The bound after a run of iterations from `start`. If it `stops`, it does so at the target."""
+        enough = -self.excess(0.0, target, 0.0) if stops else -math.inf
+        return self._measured(descend(self.lists, self.terms, start, enough), target)
+
+    def priced(self, target: Earnings, point: Iterate) -> Bound:
+        """The bound under the multipliers of `point`, as they are."""
+        return self._measured(descend(self.lists, self.terms, point, math.inf), target)
+
+    def openings(self, fractions: Floats) -> int:
+        """How many sites a choice near these fractions would open."""
+        return min(self.count, round(fractions.sum())) if self.firm.at_most else self.count
+
+    def least_excess(self, target: Earnings, point: Iterate) -> float:
+        """How far the fractions earn more than `target`. No bound on this node has a smaller excess."""
+        gains, terms = np.empty(len(self.markets)), self.terms
+        fill(self.lists, point.fractions, np.empty(len(gains), np.intp), gains)
+        overspent = max(0.0, terms.spend @ point.fractions - terms.budget)
+        value = gains.sum() - terms.charge @ point.fractions - point.multipliers[-1] * overspent
+        return self.excess(float(value), target, 0.0)
 
     def excess(self, value: float, target: Earnings, budget_multiplier: float) -> float:
         """How far a bound on the gains less the charges lies above `target`, with room for rounding."""
@@ -200,6 +226,11 @@ class Node:
         markets = self.secured.copy()
         markets[self.markets] += multipliers[:-1]
         return Multipliers(markets, float(multipliers[-1]))
+
+    def _measured(self, descent: Descent, target: Earnings) -> Bound:
+        value, multipliers, reduced_profit, end, work = descent
+        excess = self.excess(value, target, multipliers[-1])
+        return Bound(excess, multipliers, reduced_profit, end.fractions, end, work)
 
     def _response(self, places: Indices, gain: float) -> Response:
         sites = tuple(sorted(self.opened + tuple(self.free[places].tolist())))

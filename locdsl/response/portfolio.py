@@ -1,6 +1,6 @@
 """Decides whether any choice passes a target, by whichever method proves quickest on the problem.
 
-Subgradient iterations and the fixing of sites settle most problems. What remains when they stall is the core,
+Primal-dual iterations and the fixing of sites settle most problems. What remains when they stall is the core,
 and no one method is best for every core:
 
 - Branching on the Lagrangian bound has cheap nodes. It wins with few facilities, and where the gap is wide.
@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from locdsl.game.model import Floats, Indices
+from locdsl.game.model import Indices
+from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Trail, Tree
 from locdsl.response.clock import Clock, SolverError
 from locdsl.response.node import NO_SITES, Bound, Node
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
 _TURN = 0.05
 _FEW_FACILITIES = 12
 _MILP_PAUSE = 6
-_SLOW = 0.25
-_COSTLY = 0.03
 
 LastResort = Callable[[Node, Bound, float], bool]
 """Given a core, its bound and about so much work, whether a method that leaves no proof settled it."""
@@ -40,7 +39,7 @@ LastResort = Callable[[Node, Bound, float], bool]
 def relaxation_work(core: Node) -> float:
     """About what the first linear relaxation would take, as `Tree` counts work."""
     start, _, gain = core.lists
-    above = np.count_nonzero(gain > np.repeat(core.multipliers[:-1], np.diff(start)))
+    above = np.count_nonzero(gain > np.repeat(core.start.multipliers[:-1], np.diff(start)))
     return 0.1 + math.sqrt(len(core.markets)) * (4e-6 * len(core.markets) + 0.4e-6 * int(above))
 
 
@@ -67,33 +66,20 @@ class Portfolio(Tree):
     ) -> None:
         super().__init__(root, goal, clock, trail)
         self._last_resort, self._report, self._reported = last_resort, report, 0.0
-        self._last_excess = math.inf
 
     def run(self) -> None:
         for leaf in self.leaves():
             self._goal.offer(leaf)
 
-    def _tighten(self, node: Node, multipliers: Floats, step_size: float) -> Bound:
-        bound = super()._tighten(node, multipliers, step_size)
-        is_slow, self._last_excess = bound.excess > _SLOW * self._last_excess, bound.excess
-        if self._last_resort and is_slow and bound.work > _COSTLY and bound.excess > 0:
-            bound = self._after_trying_favourites(node, bound)
+    def _noted(self, bound: Bound, target: Earnings) -> Bound:
+        bound = super()._noted(bound, target)
         if self.work > self._reported + _TURN:
             self._reported = self.work
             self._report(self.excess)
         return bound
 
-    def _after_trying_favourites(self, node: Node, bound: Bound) -> Bound:
-        """A large problem shrinks only once a good choice is known, so search the sites that were used."""
-        target, unused = self._goal.target, np.flatnonzero(bound.usage == 0)
-        if len(unused) > 0.75 * len(node.free):
-            tree = Tree(node.child(closing=unused, multipliers=bound.multipliers), self._goal, self._clock)
-            for leaf in tree.leaves(bound.work):
-                self._goal.offer(leaf)
-        return self._lowered(bound, target)
-
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
-        core, target = replace(node, multipliers=bound.multipliers), self._goal.target
+        core, target = replace(node, start=bound.end), self._goal.target
         plain = Tree(core, self._goal, self._clock, type(self.trail)())
         cutting: CutTree | None = None
         # The more sites are left to choose, the less likely it is that branching alone will do.

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from locdsl.game.model import as_mixed
 from locdsl.game.proof import Proof
-from locdsl.response import lagrangian, node, portfolio, ranking, subgradient
+from locdsl.response import lagrangian, node, portfolio, primal_dual, ranking, sifting
 from locdsl.response.clock import Clock
 from locdsl.response.prover import prove
 from locdsl.response.responder import Responder
@@ -50,8 +50,7 @@ def test_the_bound_is_exact_under_quantity_competition():
 @pytest.fixture
 def blind(monkeypatch):
     """No local search and a poor bound, so that the tree must find the best choice by itself."""
-    monkeypatch.setattr(subgradient, "_ITERATIONS", 2)
-    monkeypatch.setattr(portfolio, "_COSTLY", 0)
+    monkeypatch.setattr(primal_dual, "_ITERATIONS", 2)
     monkeypatch.setattr(node.Node, "improved", lambda self, places: (_as_it_is(self, places), True))
 
 
@@ -79,7 +78,7 @@ def test_the_milp_on_what_remains_is_exact(monkeypatch):
 
 @pytest.fixture
 def short_lists(monkeypatch):
-    """The paths of a huge game: lists cut short, and two threads."""
+    """The paths of a huge game: lists cut short, sifting, and two threads."""
     monkeypatch.setattr(ranking, "_WHOLE_PAIRS", 0)
     monkeypatch.setattr(ranking, "_DEPTH", 0.1)
     monkeypatch.setattr(ranking, "_LEAST_DEPTH", 1)
@@ -88,7 +87,10 @@ def short_lists(monkeypatch):
     monkeypatch.setattr(lagrangian, "_HUGE", 0)
     monkeypatch.setattr(lagrangian, "_SAMPLE", 2)
     monkeypatch.setattr(ranking, "_THREADED_PAIRS", 0)
-    monkeypatch.setattr(subgradient, "_THREADED_ENTRIES", 0)
+    monkeypatch.setattr(primal_dual, "_THREADED_ENTRIES", 0)
+    monkeypatch.setattr(sifting, "_LEAST_SITES", 2)
+    monkeypatch.setattr(sifting, "_SITES_A_FACILITY", 1)
+    monkeypatch.setattr(sifting, "_WORTHWHILE", 1.2)
 
 
 @pytest.mark.usefixtures("short_lists")

@@ -34,3 +34,14 @@ def add_surplus(lists: Lists, multipliers: Floats, surplus: Floats) -> None:
             if gain[entry] <= multipliers[k]:
                 break
             surplus[site[entry]] += gain[entry] - multipliers[k]
+
+
+@kernel
+def count_markets(lists: Lists, multipliers: Floats, count: Floats) -> None:
+    """Add to each site the number of markets in which its gain reaches the multiplier."""
+    start, site, gain = lists
+    for k in range(len(start) - 1):
+        for entry in range(start[k], start[k + 1]):
+            if gain[entry] < multipliers[k]:
+                break
+            count[site[entry]] += 1

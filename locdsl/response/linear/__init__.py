@@ -1,4 +1,4 @@
-"""Internal: branch and cut on the linear relaxation, for problems on which subgradient iterations stall."""
+"""Internal: branch and cut on the linear relaxation, for when the Lagrangian bound leaves a gap."""
 
 import numpy as np
 

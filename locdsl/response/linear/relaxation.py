@@ -92,8 +92,9 @@ class Relaxation:
         value += (np.maximum(best, 0) if terms.at_most else best).sum()
         reason = root.certified(multipliers)._replace(cuts=tuple(self._certified(*cut) for cut in cuts))
         excess = root.excess(value, target, multipliers[-1])
+        fractions = self._fraction[places]
         return Bound(
-            excess, node.multipliers, reduced_profit[places], self._fraction[places], 0.0, 0.0, reason
+            excess, node.start.multipliers, reduced_profit[places], fractions, node.start, 0.0, reason
         )
 
     def cut(self) -> bool:

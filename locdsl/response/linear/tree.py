@@ -23,7 +23,7 @@ _MOST_ITERATIONS = 500
 class CutTree(Tree):
     def __init__(self, root: Node, goal: Goal, clock: Clock, trail: Trail) -> None:
         super().__init__(root, goal, clock, trail)
-        self._relaxation = Relaxation(root, root.multipliers)
+        self._relaxation = Relaxation(root, root.start.multipliers)
         self._random = np.random.default_rng(0)
         self._stalls_allowed = _STALLS_AT_THE_ROOT
         self._stalls = self._iterations = 0
