@@ -22,10 +22,10 @@ from locdsl.response.sifting import sift
 from locdsl.response.task import Response
 
 # These steer the speed alone. They were tuned on the published cases, the p-median graphs and random planes.
-_SETTLED = 0.6
-_MOST_STALLS = 4
+_SETTLED = 0.45
+_MOST_STALLS = 2
 _STALLED = 0.85
-_ENOUGH_FIXED = 0.1
+_ENOUGH_FIXED = 0.2
 _WHILE_SIFTING = 0.6, 12
 _MOST_USAGE = 1.4
 

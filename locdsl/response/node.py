@@ -189,8 +189,8 @@ class Node:
         """How far the fractions earn more than `target`. No bound on this node has a smaller excess."""
         gains, terms = np.empty(len(self.markets)), self.terms
         fill(self.lists, point.fractions, np.empty(len(gains), np.intp), gains)
-        overspent = max(0.0, terms.spend @ point.fractions - terms.budget)
-        value = gains.sum() - terms.charge @ point.fractions - point.multipliers[-1] * overspent
+        overspent = max(0.0, (terms.spend * point.fractions).sum() - terms.budget)
+        value = gains.sum() - (terms.charge * point.fractions).sum() - point.multipliers[-1] * overspent
         return self.excess(float(value), target, 0.0)
 
     def excess(self, value: float, target: Earnings, budget_multiplier: float) -> float:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from locdsl.response.linear.tree import CutTree
 
 _TURN = 0.05
-_FEW_FACILITIES = 12
+_FEW_FACILITIES = 20
 _MILP_PAUSE = 6
 
 LastResort = Callable[[Node, Bound, float], bool]

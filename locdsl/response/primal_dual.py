@@ -26,7 +26,7 @@ _ITERATIONS = 50
 _THREADED_ENTRIES = 150_000
 _FIRST_STEP, _FIRST_BALANCE = 0.3, 0.3
 _DUAL_SHARE = 0.5
-_LEAST_BALANCE, _MOST_BALANCE = 1e-6, 10.0
+_LEAST_BALANCE, _MOST_BALANCE = 1e-6, 1e4
 
 
 class Iterate(NamedTuple):
@@ -94,8 +94,8 @@ def descend(lists: Lists, terms: Terms, start: Iterate, target: float) -> Descen
 def _rebalanced(start: Iterate, work: Work) -> float:
     """Each side's steps should be in proportion to the distance that it has just moved."""
     moved = work.multipliers[:-1] - start.multipliers[:-1]
-    dual = float(moved / start.scale @ moved)
-    primal = float(work.weight @ np.square(work.fractions - start.fractions))
+    dual = float((moved / start.scale * moved).sum())
+    primal = float((work.weight * np.square(work.fractions - start.fractions)).sum())
     if not (0 < dual < math.inf and 0 < primal < math.inf):
         return start.balance
     balance = math.sqrt(start.balance * _DUAL_SHARE * math.sqrt(dual / primal))
