@@ -63,6 +63,8 @@ class Payoffs:
     def expected_profit(self, cost: Floats, rivals: Rivals, markets: Indices | slice = slice(None)) -> Floats:
         """The profit at each entry of `cost`, whose first axis runs over `markets`."""
         curves = demand.select(self.game.demand, markets)
+        if len(rivals.threats) == 1 and (rivals.probability[0][markets] == 1).all():
+            return self.rule.profit(curves, cost, rivals.threats[0][:, markets])
         total = np.zeros(cost.shape)
         for threats, probability in zip(rivals.threats, rivals.probability, strict=True):
             profit = self.rule.profit(curves, cost, threats[:, markets])

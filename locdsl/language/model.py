@@ -6,6 +6,7 @@ import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -30,6 +31,8 @@ from locdsl.tables.encoding import decode
 from locdsl.tables.source import File, read_file
 from locdsl.wording import code
 
+_SHORT_TEXT = 50_000
+
 
 class Model:
     """`file` names the model in messages. Paths in it are looked up in `files`, and then from `folder`."""
@@ -38,8 +41,8 @@ class Model:
         self, file: str, text: str, folder: str | Path, files: Mapping[str, File] | None = None
     ) -> None:
         _check_length(len(text), file)
-        self._source = Source(file, text)
-        self._outline = Outline(parse(self._source))
+        self._source, statements = (_parsed if len(text) <= _SHORT_TEXT else _parsed.__wrapped__)(file, text)
+        self._outline = Outline(statements)
         self._store = Store(self._source, Path(folder), files or {})
         self._lock = Lock()
 
@@ -164,6 +167,13 @@ class Model:
             if isinstance(table, syntax.Inline):
                 shown = [point_at_cell(self._source, table, diagnostic) for diagnostic in shown]
         return shown
+
+
+@lru_cache(maxsize=8)
+def _parsed(file: str, text: str) -> tuple[Source, tuple[syntax.Statement, ...]]:
+    """Scripts load one model again and again with other params, so the last few short ones are kept."""
+    source = Source(file, text)
+    return source, parse(source)
 
 
 def _read_once(tables: Mapping[str, object]) -> dict[str, object]:

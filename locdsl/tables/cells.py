@@ -75,7 +75,12 @@ def is_blank(cells: Sequence[object]) -> bool:
 
 
 def as_text(cells: Cells) -> list[str]:
-    return _all_tidy(cells.tolist()) if cells.dtype == TEXT else list(map(cell_text, cells.tolist()))
+    values = cells.tolist()
+    return _all_tidy(values) if is_all_text(cells) else list(map(cell_text, values))
+
+
+def is_all_text(cells: Cells) -> bool:
+    return bool(cells.dtype == TEXT or (cells.dtype == object and set(map(type, cells.tolist())) <= {str}))
 
 
 def written_text(cells: Cells) -> list[str]:

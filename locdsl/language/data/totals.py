@@ -21,6 +21,7 @@ _TOTAL = re.compile(
     r"\b(sub-?)?(totals?|totale|totaal|totalt|gesamt|insgesamt|zusammen|zwischensumme)\b|^(sum|summe|suma)$",
     re.IGNORECASE,
 )
+_STEMS = "tota", "samt", "zusammen", "summe", "\nsum\n", "\nsuma\n"
 _FIX = f"leave such rows out with `where`, or add `allow {Check.TOTALS}` if they are real markets"
 
 
@@ -48,8 +49,8 @@ def total_warnings(whole: Table, markets: Rows, quantities: Collection[str]) -> 
 
 def _named_total(names: Sequence[str]) -> Mask:
     # A cheap test first, since nearly every table has no such name.
-    whole = "\n".join(names).lower()
-    if not any(stem in whole for stem in ("tota", "samt", "zusammen", "sum")):
+    whole = "\n{}\n".format("\n".join(names).lower())
+    if not any(stem in whole for stem in _STEMS):
         return np.zeros(len(names), dtype=bool)
     return np.array([bool(_TOTAL.search(name)) for name in names])
 
