@@ -16,18 +16,19 @@ from locdsl.game.model import Floats, Indices
 from locdsl.game.payoff import Earnings
 from locdsl.game.proof import Multipliers
 from locdsl.response.clock import Clock
-from locdsl.response.kernels.fractions import count_markets
+from locdsl.response.kernels.fractions import add_up_markets
 from locdsl.response.node import NO_SITES, Bound, Node
 from locdsl.response.sifting import sift
 from locdsl.response.task import Response
 
 # These steer the speed alone. They were tuned on the published cases, the p-median graphs and random planes.
-_SETTLED = 0.45
+_SETTLED = 0.25
 _MOST_STALLS = 2
 _STALLED = 0.85
-_ENOUGH_FIXED = 0.2
-_WHILE_SIFTING = 0.6, 12
-_MOST_USAGE = 1.4
+_ENOUGH_FIXED = 0.3
+_MOSTLY_FIXED = 0.6
+_MOST_STALLS_IN_SIFTING = 8
+_MOST_USAGE = 1.2
 
 Reason = Floats | Multipliers | None
 """Why a leaf is closed: multipliers in its node's terms or in the game's, or None if it is infeasible."""
@@ -117,13 +118,15 @@ class Tree:
             bound = self._noted(bound, target)
             if bound.excess <= 0:
                 return self.trail.leaf(node, bound.reason)()
-            # Sifting already skips most sites, so it takes more to make a new start worth while.
-            enough_fixed, most_stalls = (_ENOUGH_FIXED, _MOST_STALLS) if working is node else _WHILE_SIFTING
             _, certain, hopeless = node.favourites(bound)
-            if len(certain) or len(hopeless) > enough_fixed * len(node.free):
+            # The fractions earn so much that no number of iterations could close the node.
+            is_settled = working.least_excess(self._goal.target, end) > _SETTLED * bound.excess
+            # A split drops the hopeless sites too, and sifting already skips them.
+            enough = _MOSTLY_FIXED if is_settled or working is not node else _ENOUGH_FIXED
+            if len(certain) or len(hopeless) > enough * len(node.free):
                 return self._fix(node, certain, hopeless, bound)
             stalls += bound.excess > _STALLED * excess
-            is_settled = working.least_excess(self._goal.target, end) > _SETTLED * bound.excess
+            most_stalls = _MOST_STALLS if working is node else _MOST_STALLS_IN_SIFTING
             if is_settled or stalls >= most_stalls or not len(node.markets):
                 return self._branch(node, bound, hopeless)
             start, excess = bound.end, min(excess, bound.excess)
@@ -157,10 +160,11 @@ class Tree:
         self._push(partial(node.child, [place], hopeless, bound.end))
 
     def _priority(self, node: Node, bound: Bound) -> Floats:
-        """A split does most on a site that is chosen often but not always, and has many markets."""
-        markets = np.ones(len(node.free))
-        count_markets(node.lists, bound.multipliers, markets)
-        return bound.usage * (_MOST_USAGE - bound.usage) * markets
+        """A split does most on a site that is mostly open, and whose markets have much at stake."""
+        stake = np.sqrt(np.maximum(node.lists.gain[node.lists.start[:-1]] - bound.multipliers[:-1], 0))
+        total = np.full(len(node.free), stake.mean() if stake.any() else 1.0)
+        add_up_markets(node.lists, bound.multipliers, stake, total)
+        return bound.usage * (_MOST_USAGE - bound.usage) * total
 
     def _push(self, step: Callable[[], Node]) -> None:
         self._pending.append((step, self._ceiling))

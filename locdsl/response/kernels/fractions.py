@@ -37,11 +37,11 @@ def add_surplus(lists: Lists, multipliers: Floats, surplus: Floats) -> None:
 
 
 @kernel
-def count_markets(lists: Lists, multipliers: Floats, count: Floats) -> None:
-    """Add to each site the number of markets in which its gain reaches the multiplier."""
+def add_up_markets(lists: Lists, multipliers: Floats, weight: Floats, total: Floats) -> None:
+    """Add to each site the weights of the markets in which its gain reaches the multiplier."""
     start, site, gain = lists
     for k in range(len(start) - 1):
         for entry in range(start[k], start[k + 1]):
             if gain[entry] < multipliers[k]:
                 break
-            count[site[entry]] += 1
+            total[site[entry]] += weight[k]
