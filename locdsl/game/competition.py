@@ -84,13 +84,16 @@ class PriceCompetition(Rule):
 
     def margin(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
-            lead: Floats = np.fmax(along_markets(threats[0], cost) - cost, 0.0)
-        return np.maximum(np.fmin(demand.monopoly_margin(curves, cost), lead), 0.0)
+            lead: Floats = along_markets(threats[0], cost) - cost
+        np.fmax(lead, 0.0, out=lead)
+        np.fmin(demand.monopoly_margin(curves, cost), lead, out=lead)
+        return np.maximum(lead, 0.0, out=lead)
 
     def profit(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
         margin = self.margin(curves, cost, threats)
         bought = demand.quantity(curves, cost, margin)
-        return bought * np.where(bought > 0, margin, 0.0)
+        margin[~(bought > 0)] = 0.0
+        return np.multiply(bought, margin, out=margin)
 
     def clear(self, curves: Demand, costs: Floats) -> Clearing:
         least, second = two_least(costs)

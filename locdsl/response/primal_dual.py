@@ -22,7 +22,7 @@ from locdsl.response.kernels import Lists, Terms
 from locdsl.response.kernels import primal_dual as kernels
 from locdsl.response.kernels.primal_dual import LEAST_BOUND, STEP, Work
 
-_ITERATIONS = 50
+_ITERATIONS = 40
 _THREADED_ENTRIES = 150_000
 _FIRST_STEP, _FIRST_BALANCE = 0.3, 0.3
 _DUAL_SHARE = 0.5

@@ -15,7 +15,7 @@ from locdsl.response.primal_dual import Iterate
 
 _LEAST_SITES = 400
 _SITES_A_FACILITY = 12
-_WORTHWHILE = 2.5
+_WORTHWHILE = 3
 
 
 class Sifted(NamedTuple):

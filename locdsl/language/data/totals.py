@@ -21,7 +21,7 @@ _TOTAL = re.compile(
     r"\b(sub-?)?(totals?|totale|totaal|totalt|gesamt|insgesamt|zusammen|zwischensumme)\b|^(sum|summe|suma)$",
     re.IGNORECASE,
 )
-_STEMS = "tota", "samt", "zusammen", "summe", "\nsum\n", "\nsuma\n"
+_STEMS = "total", "totaal", "samt", "zusammen", "summe", "\nsum\n", "\nsuma\n"
 _FIX = f"leave such rows out with `where`, or add `allow {Check.TOTALS}` if they are real markets"
 
 
