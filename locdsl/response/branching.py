@@ -164,7 +164,8 @@ class Tree:
         stake = np.sqrt(np.maximum(node.lists.gain[node.lists.start[:-1]] - bound.multipliers[:-1], 0))
         total = np.full(len(node.free), stake.mean() if stake.any() else 1.0)
         add_up_markets(node.lists, bound.multipliers, stake, total)
-        return bound.usage * (_MOST_USAGE - bound.usage) * total
+        total *= bound.usage * (_MOST_USAGE - bound.usage)
+        return total
 
     def _push(self, step: Callable[[], Node]) -> None:
         self._pending.append((step, self._ceiling))

@@ -61,7 +61,8 @@ class Node:
 
     @classmethod
     def root(cls, firm: Firm, lists: Lists, markets: Indices, secured: Floats) -> Node:
-        start = Iterate(np.zeros(len(markets) + 1), *np.zeros((2, len(firm.allowed))), np.ones(len(markets)))
+        nothing = np.zeros(len(firm.allowed))
+        start = Iterate(np.zeros(len(markets) + 1), nothing, nothing, np.ones(len(markets)))
         node = cls(with_budget_rounded(firm), lists, markets, firm.allowed, (), secured, start)
         is_reducible = 0 <= node._certain_rank(len(node.free), node.count) < node._longest
         return node.child() if is_reducible or not firm.facilities else node

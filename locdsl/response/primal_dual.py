@@ -66,17 +66,7 @@ def market_scale(lists: Lists, sites_per_facility: int) -> Floats:
 
 def descend(lists: Lists, terms: Terms, start: Iterate, target: float) -> Descent:
     """Iterate from `start` until the bound reaches `target`, or the iterations are used up."""
-    sites = len(terms.charge)
-    work = Work(
-        np.array([np.inf, start.step, start.balance, 0.0]),
-        start.multipliers.copy(),
-        start.multipliers.copy(),
-        np.append(start.scale, start.scale.sum() or 1.0),
-        start.fractions.copy(),
-        *np.zeros((5, sites)),
-        np.arange(terms.openings),
-        np.arange(sites) < terms.openings,
-    )
+    sites, work = len(terms.charge), _work_from(start, terms.openings)
     entries = kernels.prepare(lists, terms, work)
     run = kernels.iterate if entries < _THREADED_ENTRIES else _iterate_in_halves
     made = run(lists, terms, work, target, _ITERATIONS)
@@ -88,6 +78,24 @@ def descend(lists: Lists, terms: Terms, start: Iterate, target: float) -> Descen
     spent = 3e-4 + (1 + made) * (2e-9 * entries + 12e-9 * (len(start.scale) + sites))
     return Descent(
         float(work.state[LEAST_BOUND]), work.best_multipliers, work.best_reduced_profit, end, spent
+    )
+
+
+def _work_from(start: Iterate, openings: int) -> Work:
+    sites = len(start.fractions)
+    return Work(
+        state=np.array([np.inf, start.step, start.balance, 0.0]),
+        multipliers=start.multipliers.copy(),
+        best_multipliers=start.multipliers.copy(),
+        scale=np.concatenate([start.scale, [start.scale.sum() or 1.0]]),
+        fractions=start.fractions.copy(),
+        weight=np.zeros(sites),
+        surplus=np.zeros(sites),
+        reduced_profit=np.zeros(sites),
+        best_reduced_profit=np.zeros(sites),
+        aim=np.zeros(sites),
+        chosen=np.arange(openings),
+        is_chosen=np.arange(sites) < openings,
     )
 
 
