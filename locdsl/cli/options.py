@@ -36,6 +36,22 @@ At = Annotated[
     list[str] | None,
     typer.Option("--at", metavar="FIRM=ID,ID", help="A firm's new sites, by id or label. Repeatable."),
 ]
+Starts = Annotated[
+    int | None,
+    typer.Option(
+        "--starts",
+        metavar="N",
+        help="How many further starts look for other equilibria; 0 for none.  [default: up to 50]",
+    ),
+]
+Select = Annotated[
+    str | None,
+    typer.Option(
+        "--select",
+        metavar="welfare|profit:FIRM",
+        help="Report the best of the equilibria found, in place of the first.",
+    ),
+]
 Method = Annotated[
     Literal["auto", "best-response", "social-cost"],
     typer.Option(

@@ -1,30 +1,9 @@
 """`locdsl solve`."""
 
-from typing import Annotated
-
-import typer
-
 from locdsl.cli import options
 from locdsl.cli.answering import deliver, prepare
 from locdsl.cli.console import progress
 from locdsl.cli.exits import ExitCode
-
-Starts = Annotated[
-    int | None,
-    typer.Option(
-        "--starts",
-        metavar="N",
-        help="How many further starts look for other equilibria; 0 for none.  [default: up to 50]",
-    ),
-]
-Select = Annotated[
-    str | None,
-    typer.Option(
-        "--select",
-        metavar="welfare|profit:FIRM",
-        help="Report the best of the equilibria found, in place of the first.",
-    ),
-]
 
 
 def solve(
@@ -35,8 +14,8 @@ def solve(
     as_json: options.AsJson = False,
     pure: options.Pure = False,
     every: options.All = False,
-    starts: Starts = None,
-    select: Select = None,
+    starts: options.Starts = None,
+    select: options.Select = None,
     method: options.Method = "auto",
     engine: options.Engine = "auto",
     seed: options.Seed = 0,

@@ -14,7 +14,6 @@ import typer
 from locdsl.cli import options
 from locdsl.cli.console import progress, say, say_json, tell, tell_notes
 from locdsl.cli.exits import ExitCode
-from locdsl.cli.solve import Select, Starts
 from locdsl.errors import Diagnostic, InputError, input_error
 from locdsl.tables.source import ReadOptions, read_file
 from locdsl.wording import counted, listed
@@ -89,8 +88,8 @@ def sweep(
     every: options.All = False,
     method: options.Method = "auto",
     engine: options.Engine = "auto",
-    starts: Starts = None,
-    select: Select = None,
+    starts: options.Starts = None,
+    select: options.Select = None,
     seed: options.Seed = 0,
     tolerance: options.Tolerance = None,
     time_limit: options.TimeLimit = None,

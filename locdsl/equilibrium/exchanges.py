@@ -63,8 +63,8 @@ def _profits(
     costs[firm] = _least_costs(payoffs, firm, profile[firm], given, taken).ravel()
     costs[rival] = _least_costs(payoffs, rival, profile[rival], taken, given).ravel()
     curves = demand.select(game.demand, np.tile(np.arange(len(game.market_ids)), len(pairs)))
-    threats = payoffs.rule.threats(curves, np.delete(costs, firm, axis=0))
-    operating = payoffs.rule.profit(curves, costs[firm], threats).reshape(len(pairs), -1).sum(axis=1)
+    rival_costs = payoffs.rule.relevant_costs(curves, np.delete(costs, firm, axis=0))
+    operating = payoffs.rule.profit(curves, costs[firm], rival_costs).reshape(len(pairs), -1).sum(axis=1)
     opening = game.firms[firm].opening
     profits: Floats = operating - (opening[list(profile[firm])].sum() - opening[given] + opening[taken])
     return profits

@@ -99,7 +99,9 @@ class RestrictedGame:
 
     def _profit(self, firm: int, markets: Indices, rival_costs: Floats) -> Floats:
         curves, rule = demand.select(self._payoffs.game.demand, markets), self._payoffs.rule
-        return rule.profit(curves, self._cost[markets, self.spans[firm]], rule.threats(curves, rival_costs))
+        return rule.profit(
+            curves, self._cost[markets, self.spans[firm]], rule.relevant_costs(curves, rival_costs)
+        )
 
     def _terms_by_cheapest(self, firm: int) -> Iterator[tuple[Mask, Floats]]:
         is_own = self.owner == firm

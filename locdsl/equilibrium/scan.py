@@ -74,4 +74,4 @@ def _has_finite_prices(task: Task) -> bool:
     """Against only some of a rival's sites, a market may have nothing to cap its price."""
     curves, cost = task.payoffs.game.demand, task.payoffs.least_cost(task.index, task.present)
     is_served = np.isfinite(cost) & (curves.alpha > 0)
-    return bool(np.isfinite(task.payoffs.rule.margin(curves, cost, task.rivals.threats[0])[is_served]).all())
+    return bool(np.isfinite(task.payoffs.rule.margin(curves, cost, task.rivals.costs[0])[is_served]).all())

@@ -18,6 +18,7 @@ from locdsl.game import demand
 from locdsl.game.choices import opening_costs
 from locdsl.game.model import Floats, Indices, Profile, as_mixed
 from locdsl.game.payoff import Payoffs
+from locdsl.response.clock import Clock
 
 _CACHED_PAIRS = 2_000_000
 _BLOCK_PAIRS = 100_000
@@ -41,7 +42,7 @@ class _Markets(NamedTuple):
     slot: Indices
     least: Floats
     second: Floats
-    threats: Floats
+    rival_costs: Floats
 
     def at(self, rows: Indices | slice) -> "_Markets":
         return _Markets._make(column[..., rows] for column in self)
@@ -53,7 +54,8 @@ class SwapTable:
     Each open site keeps one slot, and the last slot stands for closing nothing.
     """
 
-    def __init__(self, payoffs: Payoffs, index: int, candidates: Indices) -> None:
+    def __init__(self, payoffs: Payoffs, index: int, candidates: Indices, clock: Clock) -> None:
+        self._clock = clock
         self._payoffs, self._index, self._firm = payoffs, index, payoffs.game.firms[index]
         self.candidates, markets = candidates, len(payoffs.game.market_ids)
         is_small = markets * len(candidates) <= _CACHED_PAIRS
@@ -103,14 +105,14 @@ class SwapTable:
         others[markets, slots] = np.inf
         # Existing sites never close.
         second = np.minimum(others[markets, others.argmin(axis=1)], cost[:, -1])
-        (threats,) = self._payoffs.rivals(self._index, as_mixed(profile)).threats
-        return _Markets(markets, slots, cost[markets, slots], second, threats)
+        (rival_costs,) = self._payoffs.rivals(self._index, as_mixed(profile)).costs
+        return _Markets(markets, slots, cost[markets, slots], second, rival_costs)
 
     def _update(self, new: _Markets) -> None:
         old, self._summed = self._summed, new
-        if old and old.threats.shape == new.threats.shape:
+        if old and old.rival_costs.shape == new.rival_costs.shape:
             differs = (old.slot != new.slot) | (old.least != new.least) | (old.second != new.second)
-            rows = np.flatnonzero(differs | (old.threats != new.threats).any(axis=0))
+            rows = np.flatnonzero(differs | (old.rival_costs != new.rival_costs).any(axis=0))
             if 2 * len(rows) < len(differs):
                 both = _Markets._make(map(np.hstack, zip(old.at(rows), new.at(rows), strict=True)))
                 self._add(both, np.repeat([-1.0, 1.0], len(rows)))
@@ -122,21 +124,23 @@ class SwapTable:
     def _add(self, markets: _Markets, sign: Floats) -> None:
         step = max(1, _BLOCK_PAIRS // len(self._opened))
         for first in range(0, len(sign), step):
+            # One pass over a huge game takes many seconds. It counts as no step.
+            self._clock.check(0)
             self._add_block(markets.at(slice(first, first + step)), sign[first : first + step])
         self._greatest_operating = max(self._greatest_operating, self._operating)
 
     def _add_block(self, markets: _Markets, sign: Floats) -> None:
         game, rule, (slots, width) = self._payoffs.game, self._payoffs.rule, self._gain.shape
-        curves, threats = demand.select(game.demand, markets.market), markets.threats
-        best, second = rule.profit(curves, np.column_stack([markets.least, markets.second]), threats).T
+        curves, rival_costs = demand.select(game.demand, markets.market), markets.rival_costs
+        best, second = rule.profit(curves, np.column_stack([markets.least, markets.second]), rival_costs).T
         if self._cost is None:
             cost = game.delivered_cost(self._index, self.candidates, markets.market)
         else:
             cost = self._cost[markets.market]
-        ceiling = np.minimum(markets.second, rule.break_even_cost(curves, threats))
+        ceiling = np.minimum(markets.second, rule.break_even_cost(curves, rival_costs))
         pairs = np.flatnonzero(cost < ceiling[:, None])
         row, place = np.divmod(pairs, width - 1)
-        profit = rule.profit(demand.select(curves, row), cost.ravel()[pairs], threats[:, row])
+        profit = rule.profit(demand.select(curves, row), cost.ravel()[pairs], rival_costs[:, row])
         kept, signs = np.minimum(profit, best[row]), sign[row]
         added = np.bincount(place, signs * (profit - kept), width)
         lost = np.bincount(markets.slot, sign * (best - second), slots)

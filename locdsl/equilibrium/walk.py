@@ -19,7 +19,7 @@ from locdsl.equilibrium.nearest import NearestPure
 from locdsl.equilibrium.procedure import moved, movers
 from locdsl.equilibrium.swaps import Moves, SwapTable
 from locdsl.game.choices import first_affordable, is_affordable
-from locdsl.game.model import Floats, Profile, Sites, as_mixed
+from locdsl.game.model import Floats, Indices, Profile, Sites, as_mixed
 from locdsl.response.responder import Responder
 
 _MOST_VISITS = 3
@@ -38,7 +38,7 @@ class BetterResponseWalk:
         self._responder, self._nearest, self._tolerance, self._random = responder, nearest, tolerance, random
         self._firms = responder.game.firms
         self._whole = {
-            firm: SwapTable(responder.payoffs, firm, self._firms[firm].allowed)
+            firm: SwapTable(responder.payoffs, firm, self._firms[firm].allowed, responder.clock)
             for firm in movers(responder.game)
         }
         self._tables: dict[int, SwapTable] = {}
@@ -103,14 +103,17 @@ class BetterResponseWalk:
         size = _CANDIDATES + _CANDIDATES_FOR_A_FACILITY * self._firms[firm].facilities
         if len(whole.candidates) <= 2 * size:
             return whole
-        return SwapTable(self._responder.payoffs, firm, np.sort(whole.most_promising(profile, size)))
+        return self._table_of(firm, np.sort(whole.most_promising(profile, size)))
+
+    def _table_of(self, firm: int, candidates: Indices) -> SwapTable:
+        return SwapTable(self._responder.payoffs, firm, candidates, self._responder.clock)
 
     def _extend_list(self, deviation: tuple[int, Sites] | None) -> None:
         if deviation and deviation[0] in self._tables:
             firm, sites = deviation
             listed = self._tables[firm].candidates
             if not set(listed.tolist()).issuperset(sites):
-                self._tables[firm] = SwapTable(self._responder.payoffs, firm, np.union1d(listed, sites))
+                self._tables[firm] = self._table_of(firm, np.union1d(listed, sites))
 
     def _improvements(self, firm: int, profile: Profile) -> Moves:
         self._extend_list((firm, profile[firm]))

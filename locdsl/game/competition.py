@@ -42,19 +42,19 @@ class Rule(ABC):
         """The markets whose demand this rule cannot take."""
 
     @abstractmethod
-    def threats(self, curves: Demand, costs: Floats) -> Floats:
+    def relevant_costs(self, curves: Demand, costs: Floats) -> Floats:
         """Of the rivals' costs, those that can affect a firm: rank × market, rising, with one row or more."""
 
     @abstractmethod
-    def break_even_cost(self, curves: Demand, threats: Floats) -> Floats:
+    def break_even_cost(self, curves: Demand, rival_costs: Floats) -> Floats:
         """A cost at and above which a firm earns nothing in each market."""
 
     @abstractmethod
-    def margin(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
+    def margin(self, curves: Demand, cost: Floats, rival_costs: Floats) -> Floats:
         """The price less a firm's `cost`, or 0 where it cannot sell above its cost."""
 
     @abstractmethod
-    def profit(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
+    def profit(self, curves: Demand, cost: Floats, rival_costs: Floats) -> Floats:
         """A firm's profit at each entry of `cost`."""
 
     @abstractmethod
@@ -74,23 +74,23 @@ class PriceCompetition(Rule):
     def unsupported(self, curves: Demand) -> Mask:
         return np.zeros(len(curves.family), dtype=np.bool_)
 
-    def threats(self, curves: Demand, costs: Floats) -> Floats:
+    def relevant_costs(self, curves: Demand, costs: Floats) -> Floats:
         least: Floats = costs.min(axis=0, initial=np.inf, keepdims=True)
         return least
 
-    def break_even_cost(self, curves: Demand, threats: Floats) -> Floats:
-        least: Floats = threats[0]
+    def break_even_cost(self, curves: Demand, rival_costs: Floats) -> Floats:
+        least: Floats = rival_costs[0]
         return least
 
-    def margin(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
+    def margin(self, curves: Demand, cost: Floats, rival_costs: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
-            lead: Floats = along_markets(threats[0], cost) - cost
+            lead: Floats = along_markets(rival_costs[0], cost) - cost
         np.fmax(lead, 0.0, out=lead)
         np.fmin(demand.monopoly_margin(curves, cost), lead, out=lead)
         return np.maximum(lead, 0.0, out=lead)
 
-    def profit(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
-        margin = self.margin(curves, cost, threats)
+    def profit(self, curves: Demand, cost: Floats, rival_costs: Floats) -> Floats:
+        margin = self.margin(curves, cost, rival_costs)
         bought = demand.quantity(curves, cost, margin)
         margin[~(bought > 0)] = 0.0
         return np.multiply(bought, margin, out=margin)
@@ -120,7 +120,7 @@ class QuantityCompetition(Rule):
     def unsupported(self, curves: Demand) -> Mask:
         return demand.markets_where(curves, lambda curve: ~curve.allows_quantity_competition())
 
-    def threats(self, curves: Demand, costs: Floats) -> Floats:
+    def relevant_costs(self, curves: Demand, costs: Floats) -> Floats:
         if len(costs) < 2:
             return np.array(costs if len(costs) else np.full((1, len(curves.family)), np.inf))
         # One more firm only lowers the price, so a rival that does not sell without it never will.
@@ -128,23 +128,23 @@ class QuantityCompetition(Rule):
         sellers = (ranked <= self._price(curves, ranked)).sum(axis=0)
         return ranked[: max(1, int(sellers[curves.alpha > 0].max(initial=0)))]
 
-    def break_even_cost(self, curves: Demand, threats: Floats) -> Floats:
+    def break_even_cost(self, curves: Demand, rival_costs: Floats) -> Floats:
         # With room for the rounding of the price.
-        return self._price(curves, threats) * (1 + 1e-12)
+        return self._price(curves, rival_costs) * (1 + 1e-12)
 
-    def margin(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
+    def margin(self, curves: Demand, cost: Floats, rival_costs: Floats) -> Floats:
         margin, lead = demand.monopoly_margin(curves, cost), np.zeros(cost.shape)
         with np.errstate(invalid="ignore"):
-            for sellers, rival in enumerate(threats, start=2):
+            for sellers, rival in enumerate(rival_costs, start=2):
                 lead += along_markets(rival, cost) - cost
                 np.fmin(margin, demand.cournot_margin(curves, cost, sellers, lead), out=margin)
         return np.where((margin > 0) & (cost < np.inf) & (along_markets(curves.alpha, cost) > 0), margin, 0.0)
 
-    def profit(self, curves: Demand, cost: Floats, threats: Floats) -> Floats:
-        margin = self.margin(curves, cost, threats)
+    def profit(self, curves: Demand, cost: Floats, rival_costs: Floats) -> Floats:
+        margin = self.margin(curves, cost, rival_costs)
         total = margin.copy()
         with np.errstate(invalid="ignore"):
-            for rival in threats:
+            for rival in rival_costs:
                 total += np.fmax(margin - (along_markets(rival, cost) - cost), 0.0)
             return np.where(
                 margin > 0, demand.quantity(curves, cost, margin) * (margin / total) * margin, 0.0

@@ -38,7 +38,7 @@ def describe(payoffs: Payoffs, profile: MixedProfile, *, with_markets: bool = Tr
     game, trade = payoffs.game, Trade(payoffs, profile)
     total = exact_sum(trade.quantity)
     is_mixed = any(len(mix) > 1 for mix in profile)
-    sources = [_Sources(payoffs, firm, mix) for firm, mix in enumerate(profile)] if with_markets else []
+    sources = [_RunningSites(payoffs, firm, mix) for firm, mix in enumerate(profile)] if with_markets else []
     firms, opening = {}, []
     for firm, mix in enumerate(profile):
         earned = payoffs.mixed_earnings(firm, mix, payoffs.rivals(firm, profile))
@@ -66,7 +66,7 @@ def describe(payoffs: Payoffs, profile: MixedProfile, *, with_markets: bool = Tr
     )
 
 
-class _Sources:
+class _RunningSites:
     """The sites that a firm may run, and under each play, which of them is cheapest for each market."""
 
     def __init__(self, payoffs: Payoffs, firm: int, mix: Mix) -> None:
@@ -99,8 +99,8 @@ class _Sources:
         return self.sites[busiest]
 
 
-def _plants(game: Game, firm: int, sources: _Sources, trade: Trade) -> tuple[Plant, ...]:
-    amounts = (sources.totals(each[firm]) for each in (trade.sales, trade.takings, trade.profits))
+def _plants(game: Game, firm: int, sources: _RunningSites, trade: Trade) -> tuple[Plant, ...]:
+    amounts = (sources.totals(each[firm]) for each in (trade.sales, trade.revenue_by_play, trade.profits))
     served, plants = sources.markets_served(trade.sales[firm]), []
     for site, quantity, revenue, profit, markets in zip(sources.sites, *amounts, served, strict=False):
         capacity = float(game.arrays["capacity"][firm, site]) if "capacity" in game.arrays else math.inf
@@ -119,7 +119,7 @@ def _plants(game: Game, firm: int, sources: _Sources, trade: Trade) -> tuple[Pla
     return tuple(plants)
 
 
-def _markets(game: Game, trade: Trade, sources: Sequence[_Sources]) -> Markets:
+def _markets(game: Game, trade: Trade, sources: Sequence[_RunningSites]) -> Markets:
     names, by_firm = [firm.name for firm in game.firms], trade.by_firm
     supplier, most = by_firm.argmax(axis=0), by_firm.max(axis=0)
     supplied = (most > 0) & ((by_firm >= most * (1 - _EQUAL)).sum(axis=0) == 1)

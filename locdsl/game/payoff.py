@@ -21,8 +21,8 @@ _CACHED_CELLS = 1 << 23
 class Rivals:
     """What a firm is up against: for each way that its rivals may play, their costs and its chance."""
 
-    threats: Sequence[Floats]
-    """As `Rule.threats` gives them."""
+    costs: Sequence[Floats]
+    """As `Rule.relevant_costs` gives them."""
     probability: Sequence[Floats]
     """In each market."""
 
@@ -63,17 +63,17 @@ class Payoffs:
     def expected_profit(self, cost: Floats, rivals: Rivals, markets: Indices | slice = slice(None)) -> Floats:
         """The profit at each entry of `cost`, whose first axis runs over `markets`."""
         curves = demand.select(self.game.demand, markets)
-        if len(rivals.threats) == 1 and (rivals.probability[0][markets] == 1).all():
-            return self.rule.profit(curves, cost, rivals.threats[0][:, markets])
+        if len(rivals.costs) == 1 and (rivals.probability[0][markets] == 1).all():
+            return self.rule.profit(curves, cost, rivals.costs[0][:, markets])
         total = np.zeros(cost.shape)
-        for threats, probability in zip(rivals.threats, rivals.probability, strict=True):
-            profit = self.rule.profit(curves, cost, threats[:, markets])
+        for rival_costs, probability in zip(rivals.costs, rivals.probability, strict=True):
+            profit = self.rule.profit(curves, cost, rival_costs[:, markets])
             total += weighted(demand.along_markets(probability[markets], cost), profit)
         return total
 
     def break_even_cost(self, rivals: Rivals) -> Floats:
         """A cost at and above which a firm earns nothing in each market, however the rivals play."""
-        costs = [self.rule.break_even_cost(self.game.demand, threats) for threats in rivals.threats]
+        costs = [self.rule.break_even_cost(self.game.demand, rival_costs) for rival_costs in rivals.costs]
         highest: Floats = np.max(costs, axis=0, where=np.array(rivals.probability) > 0, initial=0.0)
         return highest
 
@@ -111,11 +111,11 @@ class Payoffs:
 
     def _rivals(self, firm: int, profile: MixedProfile) -> Rivals:
         mixes = [self.mixed_cost(rival, mix) for rival, mix in enumerate(profile) if rival != firm]
-        threats, probabilities = [], []
+        rival_costs, probabilities = [], []
         for draw in draws(mixes, len(self.game.market_ids), self.rule.rivals_that_matter):
-            threats.append(self.rule.threats(self.game.demand, draw.costs))
+            rival_costs.append(self.rule.relevant_costs(self.game.demand, draw.costs))
             probabilities.append(draw.probability)
-        return Rivals(threats, probabilities)
+        return Rivals(rival_costs, probabilities)
 
     def _least_cost(self, firm: int, sites: Sites) -> Floats:
         running, least = self.running(firm, sites), np.empty(len(self.game.market_ids))

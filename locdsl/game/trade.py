@@ -23,7 +23,7 @@ class Trade:
         The least and the second least of the firms' delivered costs.
     second
         Firm × market: the chance that the firm has the second least cost, and can deliver.
-    sales, takings, profits
+    sales, revenue_by_play, profits
         For each firm, play × market: its quantity, revenue and operating profit, times the play's chance.
     """
 
@@ -32,7 +32,7 @@ class Trade:
         self.quantity, self.revenue, self.consumer_surplus, self.social_cost = np.zeros((4, count))
         self.cost, self.rival_cost = np.zeros((2, count))
         self.second = np.zeros((len(profile), count))
-        self.sales, self.takings, self.profits = (
+        self.sales, self.revenue_by_play, self.profits = (
             [np.zeros((len(mix), count)) for mix in profile] for _ in range(3)
         )
         mixes = [payoffs.mixed_cost(firm, mix) for firm, mix in enumerate(profile)]
@@ -53,7 +53,7 @@ class Trade:
                 if play is not None:
                     sales = weighted(probability, clearing.sales[firm])
                     self.sales[firm][play] += sales
-                    self.takings[firm][play] += sales * price
+                    self.revenue_by_play[firm][play] += sales * price
                     self.profits[firm][play] += sales * np.where(sales > 0, clearing.margin[firm], 0.0)
         self.price: Floats = clearing.price
         if any(len(mix) > 1 for mix in profile):

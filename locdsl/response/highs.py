@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from locdsl.game.model import Floats
-from locdsl.response.clock import Clock, OutOfTimeError, SolverError
+from locdsl.response.clock import SOLVER_THREAD, Clock, OutOfTimeError, SolverError
 
 if TYPE_CHECKING:
     import linopy
@@ -118,7 +118,7 @@ def run_interruptibly(highs: highspy.Highs, seconds: float = math.inf) -> None:
             highspy.Highs.resetGlobalScheduler(False)
             finished.set()
 
-    threading.Thread(target=run, name="highs").start()
+    threading.Thread(target=run, name=SOLVER_THREAD).start()
     try:
         deadline = time.perf_counter() + seconds + _GRACE_SECONDS
         while not finished.wait(0.1):

@@ -38,7 +38,7 @@ def single_moves(truth, firm, sites):
 def test_the_swap_table_has_every_improving_move_as_the_profile_changes(seed, rule):
     game, random = small_game(seed, rule, shapes=SHAPES), Random(seed)
     truth, profile = BruteForce(game), first_profile(game)
-    table = SwapTable(Payoffs(game), 0, game.firms[0].allowed)
+    table = SwapTable(Payoffs(game), 0, game.firms[0].allowed, Clock())
     for _ in range(8):
         firm = random.randrange(len(profile))
         profile = moved(profile, firm, random.choice(single_moves(truth, firm, profile[firm])))

@@ -36,7 +36,7 @@ def column(*values):
 
 
 def profit(rule, curves, costs, rivals):
-    return rule.profit(curves, np.array([costs], float), rule.threats(curves, column(*rivals)))[0]
+    return rule.profit(curves, np.array([costs], float), rule.relevant_costs(curves, column(*rivals)))[0]
 
 
 def random_costs():
@@ -106,7 +106,7 @@ def test_profit_falls_with_own_cost_and_rises_with_a_rivals(rule, curve):
         profits = profit(rule, curves, own, rivals)
         assert (np.diff(profits) <= 0).all()
         assert (profit(rule, curves, own, [rivals[0] + 1, *rivals[1:]]) >= profits * (1 - 1e-12)).all()
-        ceiling = rule.break_even_cost(curves, rule.threats(curves, column(*rivals)))
+        ceiling = rule.break_even_cost(curves, rule.relevant_costs(curves, column(*rivals)))
         assert profit(rule, curves, ceiling, rivals) == [0]
 
 

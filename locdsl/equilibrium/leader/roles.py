@@ -21,7 +21,7 @@ class Roles:
         self.payoffs, self.game, self.leader, self.follower = payoffs, payoffs.game, leader, follower
         others = [firm for firm in range(len(self.game.firms)) if firm not in (leader, follower)]
         costs = np.array([payoffs.least_cost(firm, ()) for firm in others])
-        self._others = payoffs.rule.threats(self.game.demand, costs) if others else None
+        self._others = payoffs.rule.relevant_costs(self.game.demand, costs) if others else None
 
     def profile(self, commitment: Sites, response: Sites) -> Profile:
         chosen = {self.leader: commitment, self.follower: response}
@@ -37,11 +37,11 @@ class Roles:
             return self.market_profit(own.repeat(rival.shape[1]), rival.ravel(), rows).reshape(rival.shape)
         curves, rule = demand.select(self.game.demand, markets), self.payoffs.rule
         costs = rival[None] if self._others is None else np.vstack([rival, self._others[:, markets]])
-        threats = rule.threats(curves, costs)
-        profit = rule.profit(curves, own, threats)
-        if np.isinf(threats[0]).any():
+        rival_costs = rule.relevant_costs(curves, costs)
+        profit = rule.profit(curves, own, rival_costs)
+        if np.isinf(rival_costs[0]).any():
             buys = demand.along_markets(curves.alpha, own) > 0
-            profit[np.isinf(rule.margin(curves, own, threats)) & np.isfinite(own) & buys] = np.inf
+            profit[np.isinf(rule.margin(curves, own, rival_costs)) & np.isfinite(own) & buys] = np.inf
         return profit
 
     def leader_earnings(self, commitment: Sites, response: Sites) -> Earnings:

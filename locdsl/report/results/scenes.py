@@ -96,8 +96,8 @@ class Scenes:
             rivals = self._payoffs.rivals(firm, profile)
             for sites, probability in mix:
                 cost = self._payoffs.least_cost(firm, sites)
-                for threats, chance in zip(rivals.threats, rivals.probability, strict=True):
-                    chances[firm] += probability * chance * (cost < threats[0])
+                for rival_costs, chance in zip(rivals.costs, rivals.probability, strict=True):
+                    chances[firm] += probability * chance * (cost < rival_costs[0])
         return chances
 
     def _existing(self, sales: dict[tuple[str, str], str]) -> list[Facility]:
