@@ -8,7 +8,7 @@ Lagrangian relaxation method for solving integer programming problems", Manageme
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from locdsl.game.proof import Multipliers
 from locdsl.response.clock import Clock
 from locdsl.response.kernels.fractions import add_up_markets
 from locdsl.response.node import NO_SITES, Bound, Node
+from locdsl.response.primal_dual import Iterate
 from locdsl.response.sifting import sift
 from locdsl.response.task import Response
 
@@ -29,6 +30,8 @@ _ENOUGH_FIXED = 0.3
 _MOSTLY_FIXED = 0.6
 _MOST_STALLS_IN_SIFTING = 8
 _MOST_USAGE = 1.2
+_MANY_SPLITS = 100
+_SMALL_NODE = 3000
 
 Reason = Floats | Multipliers | None
 """Why a leaf is closed: multipliers in its node's terms or in the game's, or None if it is infeasible."""
@@ -66,12 +69,20 @@ class Trail:
         """Take over the steps of a subtree, which had a trail of its own."""
 
 
+class _Pending(NamedTuple):
+    step: Callable[[], Node | None]
+    ceiling: float
+    """A bound on the choices under it, measured from the first target."""
+    weight: float
+    """Each split halves it. See Kilby and others, "Estimating search tree size", AAAI (2006)."""
+
+
 class Tree:
     def __init__(self, root: Node, goal: Goal, clock: Clock, trail: Trail | None = None) -> None:
         self._goal, self._clock, self.trail = goal, clock, trail or Trail()
         self._origin, self._ceiling = goal.target, math.inf
-        self._pending: list[tuple[Callable[[], Node | None], float]] = [(lambda: root, math.inf)]
-        """Each step comes with a bound on the choices under it, measured from the first target."""
+        self._pending = [_Pending(lambda: root, math.inf, 1.0)]
+        self._weight, self._splits = 1.0, 0
         self.work = 0.0
         """In seconds of a typical processor. It is counted, not timed, so that runs repeat exactly."""
 
@@ -82,14 +93,19 @@ class Tree:
     @property
     def excess(self) -> float:
         """No choice that is still undecided earns more than this above the target."""
-        ceiling = max([self._ceiling, *(ceiling for _, ceiling in self._pending)])
+        ceiling = max([self._ceiling, *(each.ceiling for each in self._pending)])
         return max(0.0, ceiling - self._goal.target.gain_over(self._origin))
+
+    @property
+    def share_left(self) -> float:
+        """A rough guess at the share of the tree that is still to be searched."""
+        return sum(each.weight for each in self._pending)
 
     def leaves(self, work: float = math.inf) -> Iterator[Response]:
         """The choices that no bound could drop. It pauses once `self.work` reaches `work`."""
         while self._pending and self.work < work:
             self._clock.check()
-            step, self._ceiling = self._pending.pop()
+            step, self._ceiling, self._weight = self._pending.pop()
             node = step()
             # The step holds the parent, whose lists can be huge.
             del step
@@ -119,8 +135,7 @@ class Tree:
             if bound.excess <= 0:
                 return self.trail.leaf(node, bound.reason)()
             _, certain, hopeless = node.favourites(bound)
-            # The fractions earn so much that no number of iterations could close the node.
-            is_settled = working.least_excess(self._goal.target, end) > _SETTLED * bound.excess
+            is_settled = self._is_settled(working, end, bound.excess)
             # A split drops the hopeless sites too, and sifting already skips them.
             enough = _MOSTLY_FIXED if is_settled or working is not node else _ENOUGH_FIXED
             if len(certain) or len(hopeless) > enough * len(node.free):
@@ -130,6 +145,13 @@ class Tree:
             if is_settled or stalls >= most_stalls or not len(node.markets):
                 return self._branch(node, bound, hopeless)
             start, excess = bound.end, min(excess, bound.excess)
+
+    def _is_settled(self, node: Node, end: Iterate, excess: float) -> bool:
+        """Whether more iterations would be wasted."""
+        if self._splits > _MANY_SPLITS and node.size < _SMALL_NODE:
+            # The gap has proved wide, and a split costs hardly more than another run.
+            return True
+        return node.least_excess(self._goal.target, end) > _SETTLED * excess
 
     def _noted(self, bound: Bound, target: Earnings) -> Bound:
         """Count a bound that was taken against `target`, and measure it from the present target."""
@@ -147,10 +169,11 @@ class Tree:
         self.trail.fix(node, closing, reason)
         for site in node.free[opening].tolist():
             self.trail.split(site)
-            self._pending.append((self.trail.leaf(node, reason), -math.inf))
+            self._pending.append(_Pending(self.trail.leaf(node, reason), -math.inf, 0.0))
         self._push(partial(node.child, opening, closing, bound and bound.end))
 
     def _branch(self, node: Node, bound: Bound, hopeless: Indices) -> None:
+        self._weight, self._splits = self._weight / 2, self._splits + 1
         priority = self._priority(node, bound)
         priority[hopeless] = -np.inf
         place = int(priority.argmax())
@@ -168,4 +191,4 @@ class Tree:
         return total
 
     def _push(self, step: Callable[[], Node]) -> None:
-        self._pending.append((step, self._ceiling))
+        self._pending.append(_Pending(step, self._ceiling, self._weight))

@@ -143,8 +143,9 @@ class Node:
         """With multipliers between each market's best and second best of `sites`, where a proof lies."""
         best, second = self._two_best(self.places(sites))
         multipliers = second + (best - second) * (0.5 if self.count > 1 else 0)
-        scale = market_scale(self.lists, len(self.free) // max(1, len(sites)))
         fractions = self._mask(self.places(sites)).astype(float)
+        charges = float((np.abs(self.terms.charge) * fractions).sum())
+        scale = market_scale(self.lists, len(self.free) // max(1, len(sites)), charges)
         return replace(
             self, start=Iterate(np.append(multipliers, 0.0), fractions, np.zeros(len(self.free)), scale)
         )

@@ -23,6 +23,7 @@ from locdsl.response.kernels import primal_dual as kernels
 from locdsl.response.kernels.primal_dual import LEAST_BOUND, STEP, Work
 
 _ITERATIONS = 40
+_SHARED = 0.3
 _THREADED_ENTRIES = 150_000
 _FIRST_STEP, _FIRST_BALANCE = 0.3, 0.3
 _DUAL_SHARE = 0.5
@@ -54,13 +55,19 @@ class Descent(NamedTuple):
     """As `Tree` counts it."""
 
 
-def market_scale(lists: Lists, sites_per_facility: int) -> Floats:
-    """How far each market's gain falls over the sites that one facility would have to itself."""
+def market_scale(lists: Lists, sites_per_facility: int, charges: float) -> Floats:
+    """About how far each market's multiplier will lie below its top gain.
+
+    That is how far its gain falls over the sites that one facility would have to itself. Ties can make this
+    0, so each market also gets a part of all those falls, and of the `charges` that open sites must earn.
+    """
     first, end = lists.start[:-1].astype(np.intp), lists.start[1:]
     rank, top = first + max(3, sites_per_facility), lists.gain[first]
-    fall = top - np.where(rank < end, lists.gain.take(rank, mode="clip"), 0.0) if len(top) else top
-    least = 1e-3 * np.minimum(top, fall.mean() or np.inf) if len(top) else top
-    scale: Floats = np.maximum(fall, least) + sys.float_info.min
+    if not len(top):
+        return top
+    fall = top - np.where(rank < end, lists.gain.take(rank, mode="clip"), 0.0)
+    shared = min(_SHARED * (fall.sum() + charges), top.sum()) or top.sum()
+    scale: Floats = fall + top / top.sum() * shared + sys.float_info.min
     return scale
 
 
