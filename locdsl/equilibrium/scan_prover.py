@@ -10,7 +10,7 @@ from locdsl.equilibrium.procedure import first_profile, moved
 from locdsl.equilibrium.proof_tree import CounterexampleError, TreeBuilder, clearly_worse
 from locdsl.equilibrium.scan import certain_move
 from locdsl.game.choices import is_affordable
-from locdsl.game.model import Game, Indices, Profile, Sites, as_mixed
+from locdsl.game.model import Floats, Game, Profile, Sites, as_mixed
 from locdsl.game.proof import Ending, LeafKind, Move, ScanProof
 from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 from locdsl.response.node import Node
@@ -64,11 +64,11 @@ class _Builder(TreeBuilder):
             self._offer(root.improved(root.places(self.best.sites))[0].sites)
         return self.best.sites
 
-    def consider(self, node: Node, places: Indices) -> None:
+    def consider(self, node: Node, fractions: Floats) -> None:
         # Local search costs as much as many steps on the bound, so it is tried less as it keeps failing.
         self._attempts += 1
         if self._attempts.bit_count() == 1 or self._attempts % 16 == 0:
-            self._offer(node.improved(places)[0].sites)
+            self._offer(node.improved(node.most_open(fractions))[0].sites)
 
     def reason(self, opened: Sites, free: Sites) -> Ending | None:
         return certain_move(self._responder, self._profile, self.task.index, self._tolerance, opened, free)

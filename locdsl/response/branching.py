@@ -42,8 +42,8 @@ class Goal:
 
     target: Earnings
 
-    def consider(self, node: Node, places: Indices) -> None:
-        """The bound favours these free sites: a chance to raise the target."""
+    def consider(self, node: Node, fractions: Floats) -> None:
+        """The bound opens the free sites by these fractions: a chance to raise the target."""
 
     def offer(self, response: Response) -> None:
         """A choice that may pass the target."""
@@ -129,8 +129,7 @@ class Tree:
             target = self._goal.target
             bound, working, end = sift(node, target, start)
             if bound.excess > 0:
-                most_open = (-end.fractions).argsort(kind="stable")[: working.openings(end.fractions)]
-                self._goal.consider(working, most_open)
+                self._goal.consider(working, end.fractions)
             bound = self._noted(bound, target)
             if bound.excess <= 0:
                 return self.trail.leaf(node, bound.reason)()
@@ -179,7 +178,7 @@ class Tree:
         place = int(priority.argmax())
         self.trail.fix(node, hopeless, bound.reason)
         self.trail.split(int(node.free[place]))
-        self._push(partial(node.child, NO_SITES, np.append(hopeless, place), bound.end))
+        self._push(partial(node.child, NO_SITES, [*hopeless.tolist(), place], bound.end))
         self._push(partial(node.child, [place], hopeless, bound.end))
 
     def _priority(self, node: Node, bound: Bound) -> Floats:

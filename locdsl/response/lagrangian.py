@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from locdsl.game.choices import greatest_opening_cost, is_affordable
-from locdsl.game.model import Indices, Profile, Sites
+from locdsl.game.model import Floats, Profile, Sites
 from locdsl.game.payoff import Earnings
 from locdsl.response.branching import Goal, Tree
 from locdsl.response.clock import OutOfTimeError, SolverError
@@ -126,11 +126,11 @@ class _Improving(Goal):
         self._task = task
         self._adopt(response)
 
-    def consider(self, node: Node, places: Indices) -> None:
+    def consider(self, node: Node, fractions: Floats) -> None:
         # Local search costs as much as many steps on the bound, so it is tried less as it keeps failing.
         self._chances += 1
         if self._chances.bit_count() == 1 or self._chances % 16 == 0:
-            self.offer(node.improved(places)[0])
+            self.offer(node.improved(node.most_open(fractions))[0])
 
     def offer(self, response: Response) -> None:
         is_better = response.earnings.beats(self.response.earnings, _ROUNDING)

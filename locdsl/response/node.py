@@ -119,7 +119,8 @@ class Node:
         if count <= 0:
             is_free[:] = False
         free = self.free[is_free]
-        renumbered = np.where(is_free, is_free.cumsum() - 1, -1)
+        renumbered = np.full(len(is_free), -1)
+        renumbered[is_free] = np.arange(len(free))
         rank = self._certain_rank(len(free), count)
         lists = Lists.with_room(len(self.markets), len(self.lists.site))
         kept, newly_secured = np.empty(len(self.markets), np.intp), np.empty(len(self.markets))
@@ -127,7 +128,9 @@ class Node:
         secured = self.secured.copy()
         secured[self.markets] += newly_secured
         multipliers, fractions, reduced_profit, scale, *steps = start or self.start
-        multipliers = np.append(np.maximum(multipliers[kept] - newly_secured[kept], 0), multipliers[-1])
+        multipliers = np.concatenate(
+            [np.maximum(multipliers[:-1] - newly_secured, 0)[kept], multipliers[-1:]]
+        )
         start = Iterate(multipliers, fractions[is_free], reduced_profit[is_free], scale[kept], *steps)
         return Node(self.firm, lists.first(len(kept)), self.markets[kept], free, opened, secured, start)
 
@@ -183,9 +186,10 @@ class Node:
         """The bound under the multipliers of `point`, as they are."""
         return self._measured(descend(self.lists, self.terms, point, math.inf), target)
 
-    def openings(self, fractions: Floats) -> int:
-        """How many sites a choice near these fractions would open."""
-        return min(self.count, round(fractions.sum())) if self.firm.at_most else self.count
+    def most_open(self, fractions: Floats) -> Indices:
+        """The places of the choice that is nearest to these fractions."""
+        count = min(self.count, round(fractions.sum())) if self.firm.at_most else self.count
+        return (-fractions).argsort(kind="stable")[:count]
 
     def least_excess(self, target: Earnings, point: Iterate) -> float:
         """How far the fractions earn more than `target`. No bound on this node has a smaller excess."""

@@ -125,4 +125,4 @@ class Portfolio(Tree):
 
 def _weight(cutting: "CutTree", promise: float) -> float:
     """How much work plain branching gets for each unit of branch and cut."""
-    return promise if cutting.is_promising else 20.0
+    return promise if cutting.is_promising else 60.0

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from locdsl.game.choices import is_affordable
-from locdsl.game.model import Game, Indices, MixedProfile, Sites
+from locdsl.game.model import Floats, Game, Indices, MixedProfile, Sites
 from locdsl.game.payoff import Earnings, Payoffs
 from locdsl.game.proof import Leaf, Multipliers, Proof, Split, Step
 from locdsl.response.branching import Goal, Reason, Trail
@@ -71,10 +71,10 @@ class _Claim(Goal):
             margin = math.floor(margin) + 0.99
         self.target = Earnings(present.operating + margin, present.opening)
 
-    def consider(self, node: Node, places: Indices) -> None:
+    def consider(self, node: Node, fractions: Floats) -> None:
         self._chances += 1
         if self._chances.bit_count() == 1:
-            self.offer(node.improved(places)[0])
+            self.offer(node.improved(node.most_open(fractions))[0])
 
     def offer(self, response: Response) -> None:
         sites, earnings = response

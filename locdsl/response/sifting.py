@@ -29,7 +29,9 @@ class Sifted(NamedTuple):
 
 def sift(node: Node, target: Earnings, start: Iterate) -> Sifted:
     """One run of iterations on the working set, and the bound that its multipliers give for all the sites."""
-    size = max(_LEAST_SITES, _SITES_A_FACILITY * node.openings(start.fractions))
+    size = _LEAST_SITES
+    if len(node.free) > size:
+        size = max(size, _SITES_A_FACILITY * round(start.fractions.sum()))
     if len(node.free) < _WORTHWHILE * size:
         bound = node.bound(target, start)
         return Sifted(bound, node, bound.end)
