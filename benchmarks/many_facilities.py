@@ -25,6 +25,8 @@ value = pbp_pmedian.solve(costs, p=int(sys.argv[2]))[0]
 print(time.perf_counter() - started, value)
 """
 PBP_START = 3
+# Profits reach 1.4e10, where the default tolerance would accept a cost that is 13 above the optimum.
+TOLERANCE = 5e-11
 
 
 class Case(NamedTuple):
@@ -51,7 +53,7 @@ def main() -> None:
     def rows() -> Iterator[tuple[object, ...]]:
         for case in cases:
             game = p_median_game(case.file, case.medians) if case.medians else location_game(case.file)
-            result = locdsl.solve(game, method="best-response", time_limit=options.cap)
+            result = locdsl.solve(game, method="best-response", tolerance=TOLERANCE, time_limit=options.cap)
             ours, checking = describe_gap(result, case), ""
             if result.equilibria:
                 if abs(result.equilibria[0].social_cost - case.optimum) > 1e-3:
