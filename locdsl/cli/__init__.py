@@ -4,11 +4,9 @@ import gc
 import io
 import os
 import sys
-import threading
 from collections.abc import Sequence
 
 from locdsl.cli.exits import ExitCode
-from locdsl.response.clock import SOLVER_THREAD
 
 # Looking for garbage among the libraries' objects, as they load and at exit, takes a quarter of a short run.
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
@@ -29,8 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         code = ExitCode.INTERRUPTED
     if arguments is None:
-        is_solving = any(thread.name == SOLVER_THREAD for thread in threading.enumerate())
-        if code == ExitCode.INTERRUPTED or is_solving:
+        highs = sys.modules.get("locdsl.response.highs")
+        if code == ExitCode.INTERRUPTED or (highs and highs.is_running()):
             # A solver's thread may still be running, and an orderly exit would wait for it.
             os._exit(code)
         gc.freeze()

@@ -5,9 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-SOLVER_THREAD = "highs"
-"""The name of a thread that may run on after the limit, because HiGHS does not always stop."""
-
 
 class OutOfTimeError(Exception):
     """The limit passed before the answer was known. Nothing follows from the unfinished work."""

@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from locdsl.game.model import Floats
-from locdsl.response.clock import SOLVER_THREAD, Clock, OutOfTimeError, SolverError
+from locdsl.response.clock import Clock, OutOfTimeError, SolverError
 
 if TYPE_CHECKING:
     import linopy
@@ -102,6 +102,11 @@ def require(status: highspy.HighsStatus, what: str) -> None:
         raise SolverError(f"HiGHS refused {what}")
 
 
+def is_running() -> bool:
+    """Whether HiGHS is still at work in a thread that nobody waits for."""
+    return any(thread.name == __name__ for thread in threading.enumerate())
+
+
 def run_interruptibly(highs: highspy.Highs, seconds: float = math.inf) -> None:
     """`run` is deaf to Ctrl-C, and some of its phases are slow to cancel, so it gets a thread.
 
@@ -118,7 +123,7 @@ def run_interruptibly(highs: highspy.Highs, seconds: float = math.inf) -> None:
             highspy.Highs.resetGlobalScheduler(False)
             finished.set()
 
-    threading.Thread(target=run, name=SOLVER_THREAD).start()
+    threading.Thread(target=run, name=__name__).start()
     try:
         deadline = time.perf_counter() + seconds + _GRACE_SECONDS
         while not finished.wait(0.1):
