@@ -15,7 +15,7 @@ _PROGRESS = 0.97
 _STALLS_AT_THE_ROOT = 6
 _STALLS_BELOW = 2
 _ROUNDINGS = 3
-_MOST_SPREAD = 3.5
+_NEARLY_WHOLE, _MOST_SPREAD = 1.6, 3.5
 # Rounding errors could keep a row violated for ever.
 _MOST_ITERATIONS = 500
 
@@ -29,8 +29,10 @@ class CutTree(Tree):
         self._stalls = self._iterations = 0
         self._least_excess = math.inf
         self._uncut: float | None = None
+        self._spread = 0.0
+        """How many sites the root's solution opens at all, for each that it could open wholly."""
         self.is_promising = True
-        """Whether the root's solution is mostly whole, and the cuts there closed most of its gap."""
+        """Whether the root's solution is nearly whole, or fairly so with cuts that closed most of its gap."""
 
     def _narrow(self, node: Node) -> None:
         """One call of HiGHS. A node that needs more goes back on the stack, so that the search can pause."""
@@ -43,7 +45,8 @@ class CutTree(Tree):
             self._round(node, bound.usage, _ROUNDINGS if is_solved else 1)
         bound = self._noted(bound, target)
         if self._stalls_allowed == _STALLS_AT_THE_ROOT:
-            self.is_promising = np.count_nonzero(bound.usage > ZERO) < _MOST_SPREAD * bound.usage.sum()
+            self._spread = np.count_nonzero(bound.usage > ZERO) / max(1.0, bound.usage.sum())
+            self.is_promising = self._spread < _MOST_SPREAD
         if bound.excess <= 0:
             self.trail.leaf(node, bound.reason)()
         elif self._iterations < _MOST_ITERATIONS and (not is_solved or self._cuts_again(bound.excess)):
@@ -79,5 +82,5 @@ class CutTree(Tree):
     def _end_cutting(self) -> None:
         if self._stalls_allowed == _STALLS_AT_THE_ROOT:
             closed = (self._uncut or self._ceiling) - self._ceiling
-            self.is_promising = closed > self.excess
+            self.is_promising = closed > self.excess or self._spread < _NEARLY_WHOLE
         self._stalls_allowed = _STALLS_BELOW
