@@ -45,7 +45,7 @@ class CutTree(Tree):
             self._round(node, bound.usage, _ROUNDINGS if is_solved else 1)
         bound = self._noted(bound, target)
         if self._stalls_allowed == _STALLS_AT_THE_ROOT:
-            self._spread = np.count_nonzero(bound.usage > ZERO) / max(1.0, bound.usage.sum())
+            self._spread = float(np.count_nonzero(bound.usage > ZERO) / max(1.0, bound.usage.sum()))
             self.is_promising = self._spread < _MOST_SPREAD
         if bound.excess <= 0:
             self.trail.leaf(node, bound.reason)()
