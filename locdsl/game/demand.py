@@ -18,8 +18,7 @@ def quantity(demand: Demand, cost: Floats, margin: Floats | None = None) -> Floa
     """What each market buys at the price `cost + margin`."""
     margin = np.zeros(cost.shape) if margin is None else margin
     bought = _by_family(demand, lambda curve, *price: curve.quantity(*price), cost, margin)
-    bought[~np.isfinite(cost + margin)] = bought[~(demand.alpha > 0)] = 0.0
-    return bought
+    return np.where(np.isfinite(cost + margin) & _buys(demand, cost), bought, 0.0)
 
 
 def monopoly_margin(demand: Demand, cost: Floats) -> Floats:
@@ -76,10 +75,10 @@ def _buys(demand: Demand, like: Floats) -> Mask:
 
 def _by_family(demand: Demand, formula: Callable[..., Any], *values: Floats) -> Floats:
     result = np.empty(values[0].shape)
-    families, new_axes = np.bincount(demand.family).nonzero()[0].tolist(), (None,) * (result.ndim - 1)
+    families = np.flatnonzero(np.bincount(demand.family)).tolist()
     with np.errstate(all="ignore"):
         for family in families:
             rows = demand.family == family if len(families) > 1 else slice(None)
-            curve = CURVES[Family(family)](*[column[rows, *new_axes] for column in demand[1:]])
+            curve = CURVES[Family(family)](*(along_markets(column[rows], result) for column in demand[1:]))
             result[rows] = formula(curve, *(array[rows] for array in values))
     return result

@@ -41,7 +41,8 @@ class Model:
         self, file: str, text: str, folder: str | Path, files: Mapping[str, File] | None = None
     ) -> None:
         _check_length(len(text), file)
-        self._source, statements = (_parsed if len(text) <= _SHORT_TEXT else _parsed.__wrapped__)(file, text)
+        parsed = _cached_parse if len(text) <= _SHORT_TEXT else _parse
+        self._source, statements = parsed(file, text)
         self._outline = Outline(statements)
         self._store = Store(self._source, Path(folder), files or {})
         self._lock = Lock()
@@ -169,11 +170,13 @@ class Model:
         return shown
 
 
-@lru_cache(maxsize=8)
-def _parsed(file: str, text: str) -> tuple[Source, tuple[syntax.Statement, ...]]:
-    """Scripts load one model again and again with other params, so the last few short ones are kept."""
+def _parse(file: str, text: str) -> tuple[Source, tuple[syntax.Statement, ...]]:
     source = Source(file, text)
     return source, parse(source)
+
+
+# Scripts load one model again and again with other params.
+_cached_parse = lru_cache(maxsize=8)(_parse)
 
 
 def _read_once(tables: Mapping[str, object]) -> dict[str, object]:

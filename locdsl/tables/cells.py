@@ -76,11 +76,8 @@ def is_blank(cells: Sequence[object]) -> bool:
 
 def as_text(cells: Cells) -> list[str]:
     values = cells.tolist()
-    return _all_tidy(values) if is_all_text(cells) else list(map(cell_text, values))
-
-
-def is_all_text(cells: Cells) -> bool:
-    return bool(cells.dtype == TEXT or (cells.dtype == object and set(map(type, cells.tolist())) <= {str}))
+    is_all_text = cells.dtype == TEXT or set(map(type, values)) <= {str}
+    return _all_tidy(values) if is_all_text else list(map(cell_text, values))
 
 
 def written_text(cells: Cells) -> list[str]:

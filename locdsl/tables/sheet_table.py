@@ -12,16 +12,7 @@ from numpy.typing import NDArray
 
 from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.tables import numerals
-from locdsl.tables.cells import (
-    ERROR_VALUES,
-    TEXT,
-    Cells,
-    Unusable,
-    as_text,
-    cell_text,
-    is_all_text,
-    written_text,
-)
+from locdsl.tables.cells import ERROR_VALUES, TEXT, Cells, Unusable, as_text, cell_text, written_text
 from locdsl.tables.checks import Check
 from locdsl.tables.decimal_mark import UnclearMarkError, decimal_mark
 from locdsl.tables.sheet import SAMPLE, Sheet
@@ -99,14 +90,8 @@ class SheetTable(Table):
         if position > 0 or len(self.columns) == 1:
             self._check_aligned()
         cells = self._cells(position)
-        if (
-            cells.dtype == object
-            and not is_all_text(cells)
-            and (
-                unusable := [
-                    i for i, cell in enumerate(cells) if isinstance(cell, Unusable) and not cell.is_text
-                ]
-            )
+        if cells.dtype == object and (
+            unusable := [i for i, cell in enumerate(cells) if isinstance(cell, Unusable) and not cell.is_text]
         ):
             raise self._errors(unusable, position, lambda index: (cells[index].cause, cells[index].fix))
         texts = as_text(cells)
