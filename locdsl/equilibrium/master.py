@@ -79,7 +79,7 @@ class _Profit:
         game, self._firm = responder.game, responder.game.firms[firm]
         cheapest = [self._add_cheapest(group, opens) for group in rival_groups(game, firm)]
         self._threat = self._add_joint([variable for variable, _ in cheapest])
-        self._threats = [
+        self._rival_costs = [
             self._payoffs.rule.relevant_costs(game.demand, np.array(costs))
             for costs in product(*(cost.T for _, cost in cheapest))
         ]
@@ -147,7 +147,9 @@ class _Profit:
     def _profit_at(self, cost: Floats) -> Floats:
         """The last axis is the threat. A valid game never reaches a pair whose profit is infinite."""
         curves, rule = self._payoffs.game.demand, self._payoffs.rule
-        profit = np.stack([rule.profit(curves, cost, rival_costs) for rival_costs in self._threats], axis=-1)
+        profit = np.stack(
+            [rule.profit(curves, cost, rival_costs) for rival_costs in self._rival_costs], axis=-1
+        )
         return np.where(np.isfinite(profit), profit, 0.0)
 
     def _sums(self, labels: np.ndarray, dimensions: tuple[str, ...]) -> linopy.LinearExpression:

@@ -68,7 +68,7 @@ class _Builder(TreeBuilder):
         # Local search costs as much as many steps on the bound, so it is tried less as it keeps failing.
         self._attempts += 1
         if self._attempts.bit_count() == 1 or self._attempts % 16 == 0:
-            self._offer(node.improved(node.most_open(fractions))[0].sites)
+            self._offer(node.improved(node.rounded(fractions))[0].sites)
 
     def reason(self, opened: Sites, free: Sites) -> Ending | None:
         return certain_move(self._responder, self._profile, self.task.index, self._tolerance, opened, free)

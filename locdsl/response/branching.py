@@ -1,7 +1,7 @@
 """Depth-first branch and bound on the Lagrangian bound, which the package's docstring defines.
 
 At each node, primal-dual iterations lower the bound. It then closes the node, or fixes sites by their reduced
-profits, or stalls, and the search splits on the site that the relaxation is least sure of. See Fisher, "The
+profits, or stalls, and the search splits on a site that the relaxation opens only in part. See Fisher, "The
 Lagrangian relaxation method for solving integer programming problems", Management Science 27 (1981).
 """
 
@@ -29,7 +29,7 @@ _STALLED = 0.85
 _ENOUGH_FIXED = 0.3
 _MOSTLY_FIXED = 0.6
 _MOST_STALLS_IN_SIFTING = 8
-_MOST_USAGE = 1.2
+_FRACTION_OFFSET = 1.2
 _MANY_SPLITS = 100
 _SMALL_NODE = 3000
 
@@ -182,11 +182,11 @@ class Tree:
         self._push(partial(node.child, [place], hopeless, bound.end))
 
     def _priority(self, node: Node, bound: Bound) -> Floats:
-        """A split does most on a site that is mostly open, and whose markets have much at stake."""
+        """A split does most on a site with a large fraction, whose markets have a large surplus."""
         stake = np.sqrt(np.maximum(node.lists.gain[node.lists.start[:-1]] - bound.multipliers[:-1], 0))
         total = np.full(len(node.free), stake.mean() if stake.any() else 1.0)
         add_up_markets(node.lists, bound.multipliers, stake, total)
-        total *= bound.usage * (_MOST_USAGE - bound.usage)
+        total *= bound.fractions * (_FRACTION_OFFSET - bound.fractions)
         return total
 
     def _push(self, step: Callable[[], Node]) -> None:

@@ -130,7 +130,7 @@ class _Improving(Goal):
         # Local search costs as much as many steps on the bound, so it is tried less as it keeps failing.
         self._chances += 1
         if self._chances.bit_count() == 1 or self._chances % 16 == 0:
-            self.offer(node.improved(node.most_open(fractions))[0])
+            self.offer(node.improved(node.rounded(fractions))[0])
 
     def offer(self, response: Response) -> None:
         is_better = response.earnings.beats(self.response.earnings, _ROUNDING)

@@ -34,7 +34,7 @@ class Bound(NamedTuple):
     excess: float
     multipliers: Floats
     reduced_profit: Floats
-    usage: Floats
+    fractions: Floats
     end: Iterate
     """Where further iterations should start."""
     work: float
@@ -186,7 +186,7 @@ class Node:
         """The bound under the multipliers of `point`, as they are."""
         return self._measured(descend(self.lists, self.terms, point, math.inf), target)
 
-    def most_open(self, fractions: Floats) -> Indices:
+    def rounded(self, fractions: Floats) -> Indices:
         """The places of the choice that is nearest to these fractions."""
         count = min(self.count, round(fractions.sum())) if self.firm.at_most else self.count
         return (-fractions).argsort(kind="stable")[:count]

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _TURN = 0.05
 _FEW_FACILITIES = 20
 _MILP_PAUSE = 6
-_HEADWAY, _MOST_MILP_DELAY = 0.97, 32
+_PROGRESS, _MOST_MILP_DELAY = 0.97, 32
 
 LastResort = Callable[[Node, Bound, float], bool]
 """Given a core, its bound and about so much work, whether a method that leaves no proof settled it."""
@@ -84,7 +84,7 @@ class Portfolio(Tree):
         plain = Tree(core, self._goal, self._clock, type(self.trail)())
         cutting: CutTree | None = None
         # The more sites are left to choose, the less likely it is that branching alone will do.
-        promise = min(1.0, _FEW_FACILITIES / max(1.0, bound.usage.sum())) ** 1.5
+        promise = min(1.0, _FEW_FACILITIES / max(1.0, bound.fractions.sum())) ** 1.5
         cuts_begin = promise * relaxation_work(core) if len(core.markets) else math.inf
         milp_begins = milp_work(core) if self._last_resort else math.inf
         milp_due, share_left = _MOST_MILP_DELAY * milp_begins, 1.0
@@ -108,8 +108,8 @@ class Portfolio(Tree):
             self._report(min(self.excess, plain.excess, cutting.excess if cutting else math.inf))
             if self._last_resort and (work := plain.work + (cutting.work if cutting else 0)) >= milp_begins:
                 before, share_left = share_left, plain.share_left
-                if core.terms.budget == math.inf and share_left < _HEADWAY * before and work < milp_due:
-                    # Branching is making headway, so it will probably finish first.
+                if core.terms.budget == math.inf and share_left < _PROGRESS * before and work < milp_due:
+                    # Branching is making progress, so it will probably finish first.
                     milp_begins *= 2
                     continue
                 steps, present = self._clock.steps, self._lowered(bound, target)

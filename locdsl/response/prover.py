@@ -74,7 +74,7 @@ class _Claim(Goal):
     def consider(self, node: Node, fractions: Floats) -> None:
         self._chances += 1
         if self._chances.bit_count() == 1:
-            self.offer(node.improved(node.most_open(fractions))[0])
+            self.offer(node.improved(node.rounded(fractions))[0])
 
     def offer(self, response: Response) -> None:
         sites, earnings = response

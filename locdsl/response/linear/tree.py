@@ -15,7 +15,7 @@ _PROGRESS = 0.97
 _STALLS_AT_THE_ROOT = 6
 _STALLS_BELOW = 2
 _ROUNDINGS = 3
-_NEARLY_WHOLE, _MOST_SPREAD = 1.6, 3.5
+_NEARLY_INTEGRAL, _MOST_SPREAD = 1.6, 3.5
 # Rounding errors could keep a row violated for ever.
 _MOST_ITERATIONS = 500
 
@@ -32,7 +32,7 @@ class CutTree(Tree):
         self._spread = 0.0
         """How many sites the root's solution opens at all, for each that it could open wholly."""
         self.is_promising = True
-        """Whether the root's solution is nearly whole, or fairly so with cuts that closed most of its gap."""
+        """Whether the root's solution is nearly integral, or less so but cuts closed most of its gap."""
 
     def _narrow(self, node: Node) -> None:
         """One call of HiGHS. A node that needs more goes back on the stack, so that the search can pause."""
@@ -42,10 +42,10 @@ class CutTree(Tree):
         target = self._goal.target
         bound = self._relaxation.bound(node, target)._replace(work=work + 20e-9 * node.size)
         if bound.excess > 0 and (is_solved or self._iterations.bit_count() == 1):
-            self._round(node, bound.usage, _ROUNDINGS if is_solved else 1)
+            self._round(node, bound.fractions, _ROUNDINGS if is_solved else 1)
         bound = self._noted(bound, target)
         if self._stalls_allowed == _STALLS_AT_THE_ROOT:
-            self._spread = float(np.count_nonzero(bound.usage > ZERO) / max(1.0, bound.usage.sum()))
+            self._spread = float(np.count_nonzero(bound.fractions > ZERO) / max(1.0, bound.fractions.sum()))
             self.is_promising = self._spread < _MOST_SPREAD
         if bound.excess <= 0:
             self.trail.leaf(node, bound.reason)()
@@ -54,7 +54,7 @@ class CutTree(Tree):
         else:
             self._end_cutting()
             _, certain, hopeless = node.favourites(bound)
-            if np.minimum(bound.usage, 1 - bound.usage).max() < ZERO and len(certain):
+            if np.minimum(bound.fractions, 1 - bound.fractions).max() < ZERO and len(certain):
                 self._fix(node, certain, hopeless, bound)
             else:
                 self._branch(node, bound, hopeless)
@@ -62,7 +62,7 @@ class CutTree(Tree):
         return None
 
     def _priority(self, node: Node, bound: Bound) -> Floats:
-        is_fractional = np.minimum(bound.usage, 1 - bound.usage) > ZERO
+        is_fractional = np.minimum(bound.fractions, 1 - bound.fractions) > ZERO
         return super()._priority(node, bound) * np.where(is_fractional, 1.0, ZERO)
 
     def _round(self, node: Node, fraction: Floats, times: int) -> None:
@@ -82,5 +82,5 @@ class CutTree(Tree):
     def _end_cutting(self) -> None:
         if self._stalls_allowed == _STALLS_AT_THE_ROOT:
             closed = (self._uncut or self._ceiling) - self._ceiling
-            self.is_promising = closed > self.excess or self._spread < _NEARLY_WHOLE
+            self.is_promising = closed > self.excess or self._spread < _NEARLY_INTEGRAL
         self._stalls_allowed = _STALLS_BELOW
