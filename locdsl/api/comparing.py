@@ -139,16 +139,7 @@ def compare(
     if sales and not any(game.scenarios[name].mergers for name in names):
         cause = "remedies are for mergers, and no scenario in this comparison has a `merge` line"
         raise input_error(cause, "leave out `--remedies`, or compare a scenario that has a merger")
-    options = SolveOptions(
-        engine=engine,
-        pure=pure,
-        seed=seed,
-        tolerance=tolerance,
-        time_limit=time_limit,
-        starts=0 if starts is None and select is None else starts,
-        select=select,
-    )
-    options.check_against(game)
+    options = search_options(game, select, starts, pure, engine, seed, tolerance, time_limit)
     tell = progress or (lambda _: None)
     planned = sensitivity.checked_draws(game, draws, seed, price_rise, draws_file, jobs, scheduler, tell)
     if break_even is not None:
@@ -207,6 +198,31 @@ def scenario_names(game: Game, wanted: str | Sequence[str] | None, base: str | N
             f"there is nothing to compare {code(str(base))} with but itself", "name another scenario"
         )
     return [name for name in names if name != base]
+
+
+def search_options(
+    game: Game,
+    select: str | None,
+    starts: int | None,
+    pure: bool,
+    engine: EngineOption,
+    seed: int,
+    tolerance: float | None,
+    time_limit: float | None,
+) -> SolveOptions:
+    """Checked against the game. Unlike `solve`, it makes no further starts unless it must select."""
+    starts = 0 if starts is None and select is None else starts
+    options = SolveOptions(
+        engine=engine,
+        pure=pure,
+        seed=seed,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        starts=starts,
+        select=select,
+    )
+    options.check_against(game)
+    return options
 
 
 def _buyers(game: Game, given: str | Sequence[str]) -> tuple[str, ...]:

@@ -8,12 +8,12 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from locdsl.api.comparing import Search, scenario_names
+from locdsl.api.comparing import Search, scenario_names, search_options
 from locdsl.api.loading import require_game
 from locdsl.calibration.fit import fit
 from locdsl.comparison import sites, study
 from locdsl.comparison.screens import Screening, Screens, Thresholds, merging_firms
-from locdsl.equilibrium.options import EngineOption, SolveOptions
+from locdsl.equilibrium.options import EngineOption
 from locdsl.errors import input_error
 from locdsl.game.model import Game
 from locdsl.report.screens import ScreensReport
@@ -89,16 +89,7 @@ def screen(
     name = _merger(game, scenario, base)
     radii, share = _catchments(radius, catchment)
     thresholds = _thresholds(hhi=max_hhi, delta=max_delta, share=max_share, guppi=max_guppi)
-    options = SolveOptions(
-        engine=engine,
-        pure=pure,
-        seed=seed,
-        tolerance=tolerance,
-        time_limit=time_limit,
-        starts=0 if starts is None and select is None else starts,
-        select=select,
-    )
-    options.check_against(game)
+    options = search_options(game, select, starts, pure, engine, seed, tolerance, time_limit)
     tell = progress or (lambda _: None)
     game = fit(game, progress=tell)
     before = game if base is None else replace(game.scenarios[base].build(), shortcuts=game.shortcuts)

@@ -11,7 +11,6 @@ from locdsl.cli import options
 from locdsl.cli.answering import deliver, prepare, write_file
 from locdsl.cli.console import progress, tell, tell_notes
 from locdsl.cli.exits import ExitCode
-from locdsl.cli.sweep import Jobs, Scheduler
 from locdsl.errors import input_error
 from locdsl.report.writers import DOCUMENTS, FIGURES, check_path
 
@@ -76,18 +75,6 @@ RemedyMap = Annotated[
         readable=False,
     ),
 ]
-Select = Annotated[
-    str | None,
-    typer.Option("--select", metavar="RULE", help="Choose the base equilibrium: welfare, or profit:FIRM."),
-]
-Starts = Annotated[
-    int | None,
-    typer.Option(
-        "--starts",
-        metavar="N",
-        help="Further starts, to find other base equilibria.  [default: 0, or up to 50 with --select]",
-    ),
-]
 BreakEven = Annotated[
     str | None,
     typer.Option(
@@ -124,8 +111,8 @@ def compare(
     crop: Crop = False,
     remedy_map: RemedyMap = None,
     as_json: options.AsJson = False,
-    select: Select = None,
-    starts: Starts = None,
+    select: options.BaseSelect = None,
+    starts: options.BaseStarts = None,
     pure: options.Pure = False,
     engine: options.Engine = "auto",
     seed: options.Seed = 0,
@@ -135,8 +122,8 @@ def compare(
     draws: Draws = None,
     price_rise: PriceRise = None,
     draws_file: DrawsFile = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
 ) -> ExitCode:
     """Compare a model with its scenarios, such as a merger or a closure."""
     from locdsl.api import comparing

@@ -53,6 +53,18 @@ Select = Annotated[
         help="Report the best of the equilibria found, in place of the first.",
     ),
 ]
+BaseSelect = Annotated[
+    str | None,
+    typer.Option("--select", metavar="RULE", help="Choose the base equilibrium: welfare, or profit:FIRM."),
+]
+BaseStarts = Annotated[
+    int | None,
+    typer.Option(
+        "--starts",
+        metavar="N",
+        help="Further starts, to find other base equilibria.  [default: 0, or up to 50 with --select]",
+    ),
+]
 Method = Annotated[
     Literal["auto", "best-response", "social-cost"],
     typer.Option(
@@ -78,6 +90,12 @@ Tolerance = Annotated[
 TimeLimit = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="SECONDS", help="Stop after this long, and report what is known."),
+]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", metavar="N", min=1, help="Local processes.  [default: one a core]")
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
 
 

@@ -7,7 +7,6 @@ import typer
 
 from locdsl.cli import options
 from locdsl.cli.answering import deliver, prepare
-from locdsl.cli.compare import Select, Starts
 from locdsl.cli.console import progress
 from locdsl.cli.exits import ExitCode
 from locdsl.errors import input_error
@@ -72,8 +71,8 @@ def screen(
     settings: options.Settings = None,
     outputs: Outputs = None,
     as_json: options.AsJson = False,
-    select: Select = None,
-    starts: Starts = None,
+    select: options.BaseSelect = None,
+    starts: options.BaseStarts = None,
     pure: options.Pure = False,
     engine: options.Engine = "auto",
     seed: options.Seed = 0,

@@ -57,12 +57,6 @@ CasesPath = Annotated[
     typer.Option("--cases", metavar="FILE", help="A table with a row for each case.", readable=False),
 ]
 Verify = Annotated[bool, typer.Option("--verify", help="Verify each answer, and add its verdict.")]
-Jobs = Annotated[
-    int | None, typer.Option("--jobs", metavar="N", min=1, help="Local processes.  [default: one a core]")
-]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-]
 Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of --cases.")]
 Encoding = Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="The encoding of --cases.")]
 Separator = Annotated[str | None, typer.Option("--separator", metavar="S", help="The separator of --cases.")]
@@ -81,8 +75,8 @@ def sweep(
     settings: options.Settings = None,
     by: By = None,
     verify: Verify = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
     pure: options.Pure = False,
     every: options.All = False,
