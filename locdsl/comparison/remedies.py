@@ -17,7 +17,7 @@ from locdsl.game.model import Floats, Game, Scenario
 from locdsl.game.result import Play, SiteIds
 from locdsl.game.row_order import id_key
 from locdsl.markets.allocation import MarketUnion, Prices
-from locdsl.markets.model import Division, MarketModel
+from locdsl.markets.model import DivestiturePrices, MarketModel
 from locdsl.wording import code
 
 MOST_SALES = 100_000
@@ -64,7 +64,7 @@ class Solver(Protocol):
     def with_sites_fixed(self, market: MarketModel) -> State | None: ...
 
 
-class Parties(NamedTuple):
+class Counterparties(NamedTuple):
     """A merged firm, a buyer, and the plants that the one could sell to the other, in the order of ids."""
 
     seller: str
@@ -73,7 +73,9 @@ class Parties(NamedTuple):
     plants: SiteIds
 
 
-def possible_parties(game: Game, sellers: Iterable[str], options: RemedyOptions) -> list[Parties]:
+def possible_counterparties(
+    game: Game, sellers: Iterable[str], options: RemedyOptions
+) -> list[Counterparties]:
     """Or `InputError`, if the options do not suit the game. A price taker is not among the `rivals`."""
     firms = {firm.name: {game.site_ids[site] for site in firm.existing} for firm in game.firms}
     takers = game.arrays.get("price_taker", np.zeros(len(firms), dtype=np.bool_))
@@ -89,7 +91,9 @@ def possible_parties(game: Game, sellers: Iterable[str], options: RemedyOptions)
             cause = f"the scenario {code(str(game.scenario))} has no firm {code(word)} to buy plants"
             raise input_error(cause, suggestion(word, ["new", "rivals", *firms]))
     pairs = [
-        Parties(seller, buyer, tuple(sorted(firms[seller] - (firms[buyer] if buyer else set()), key=id_key)))
+        Counterparties(
+            seller, buyer, tuple(sorted(firms[seller] - (firms[buyer] if buyer else set()), key=id_key))
+        )
         for seller in filter(set(sellers).__contains__, firms)
         for buyer in dict.fromkeys(wanted)
         if buyer != seller
@@ -101,7 +105,7 @@ def possible_parties(game: Game, sellers: Iterable[str], options: RemedyOptions)
     return pairs
 
 
-def _check_number_of_sales(game: Game, pairs: Sequence[Parties], most: int) -> None:
+def _check_number_of_sales(game: Game, pairs: Sequence[Counterparties], most: int) -> None:
     sales = 0
     for size in _sizes(pairs, most):
         sales += sum(math.comb(len(pair.plants), size) for pair in pairs)
@@ -111,38 +115,38 @@ def _check_number_of_sales(game: Game, pairs: Sequence[Parties], most: int) -> N
 
 
 class Divestiture:
-    """Values the sales between two parties, each as the scenario with one more `transfer` line."""
+    """Values the sales from one seller to one buyer, each as the scenario with one more `transfer` line."""
 
-    def __init__(self, solver: Solver, scenario: Scenario, merged: MarketModel, parties: Parties) -> None:
-        self.solver, self.merged, self.parties, self._scenario = solver, merged, parties, scenario
+    def __init__(self, solver: Solver, scenario: Scenario, merged: MarketModel, pair: Counterparties) -> None:
+        self.solver, self.merged, self.pair, self._scenario = solver, merged, pair, scenario
         self._markets = MarketUnion(solver.base.game, merged.game)
         taken = {firm.name for game in (solver.base.game, merged.game) for firm in game.firms}
-        self._buyer = parties.buyer or next(name for n in count(1) if (name := f"New firm {n}") not in taken)
+        self._buyer = pair.buyer or next(name for n in count(1) if (name := f"New firm {n}") not in taken)
 
     def market(self, sold: SiteIds) -> MarketModel:
-        return self.solver.market(self._scenario.build(sold, self._buyer, self.parties.seller))
+        return self.solver.market(self._scenario.build(sold, self._buyer, self.pair.seller))
 
     @cached_property
-    def shortcut(self) -> Division | None:
+    def shortcut(self) -> DivestiturePrices | None:
         """Prices with no new game, if no firm can move and the market model has such a shortcut."""
         game = self.merged.game
         try:
-            divested = self._scenario.build(self.parties.plants, self._buyer, self.parties.seller)
+            divested = self._scenario.build(self.pair.plants, self._buyer, self.pair.seller)
         except InputError:
             return None
         # A firm that owns every site that it may use can build again once it has sold one.
-        if can_move(game) or can_move(divested) or not self.parties.plants:
+        if can_move(game) or can_move(divested) or not self.pair.plants:
             return None
-        plants = np.array([game.site_positions[site] for site in self.parties.plants], dtype=np.intp)
-        return self.merged.division(self.parties.seller, plants, divested, self._buyer)
+        plants = np.array([game.site_positions[site] for site in self.pair.plants], dtype=np.intp)
+        return self.merged.divestiture_prices(self.pair.seller, plants, divested, self._buyer)
 
     def remedy(self, sold: SiteIds) -> Remedy:
         """It is undecided if time has run out, or if the game after the sale has no answer."""
-        undecided = Remedy(sold, self.parties.seller, None, buyer=self.parties.buyer, decided=False)
+        undecided = Remedy(sold, self.pair.seller, None, buyer=self.pair.buyer, decided=False)
         if self.solver.is_out_of_time:
             return undecided
         if self.shortcut:
-            is_sold = np.array([plant in sold for plant in self.parties.plants])
+            is_sold = np.array([plant in sold for plant in self.pair.plants])
             return self._valued(undecided, self.merged, self.shortcut(~is_sold, is_sold))
         try:
             market = self.market(sold)
@@ -195,9 +199,9 @@ def every_sale(
     divestitures: Sequence[Divestiture], most: int, progress: Callable[[str], None]
 ) -> Iterator[Remedy]:
     """Every sale of up to `most` plants, smallest first."""
-    sizes = _sizes([each.parties for each in divestitures], most)
+    sizes = _sizes([each.pair for each in divestitures], most)
     sales = [
-        (each, sold) for n in sizes for each in divestitures for sold in combinations(each.parties.plants, n)
+        (each, sold) for n in sizes for each in divestitures for sold in combinations(each.pair.plants, n)
     ]
     for number, (divestiture, sold) in enumerate(sales, start=1):
         progress(f"remedy {number:,} of {len(sales):,}")
@@ -216,5 +220,5 @@ def ranked(remedies: Iterable[Remedy], rank_by: RankBy) -> tuple[Remedy, ...]:
     return tuple(sorted(remedies, key=lambda remedy: (harm(remedy, rank_by), len(remedy.sites))))
 
 
-def _sizes(pairs: Sequence[Parties], most: int) -> range:
+def _sizes(pairs: Sequence[Counterparties], most: int) -> range:
     return range(1, min(most, max((len(pair.plants) for pair in pairs), default=0)) + 1)

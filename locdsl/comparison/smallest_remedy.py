@@ -18,7 +18,7 @@ from locdsl.comparison.changes import RankBy, Remedy, SmallestRemedy
 from locdsl.comparison.remedies import Divestiture, harm
 from locdsl.game.model import Mask
 from locdsl.game.result import SiteIds
-from locdsl.markets.model import Division
+from locdsl.markets.model import DivestiturePrices
 
 # Prices this close, as a share of the price, count as equal.
 _SLACK = 1e-7
@@ -47,7 +47,7 @@ def smallest_remedy(
 
 class _Search:
     def __init__(self, divestiture: Divestiture, limit: float, progress: Callable[[str], None]) -> None:
-        self._divestiture, self._plants, self._progress = divestiture, divestiture.parties.plants, progress
+        self._divestiture, self._plants, self._progress = divestiture, divestiture.pair.plants, progress
         self._limit = limit + _SLACK * (1 + limit)
         self._remedy = cache(divestiture.remedy)
 
@@ -75,7 +75,7 @@ class _Search:
         rise = self._remedy(sold).largest_price_rise
         return rise is not None and rise <= self._limit
 
-    def _not_ruled_out(self, prices: Division) -> Iterator[SiteIds]:
+    def _not_ruled_out(self, prices: DivestiturePrices) -> Iterator[SiteIds]:
         """Every sale that might meet the limit, smallest first.
 
         Only a firm's cheapest plant counts in a market, and no price rises as a cost falls. So the buyer

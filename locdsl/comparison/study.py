@@ -14,11 +14,11 @@ from locdsl.comparison import notes, sites
 from locdsl.comparison.effect import State, effect
 from locdsl.comparison.remedies import (
     NO_REMEDIES,
+    Counterparties,
     Divestiture,
-    Parties,
     RemedyOptions,
     every_sale,
-    possible_parties,
+    possible_counterparties,
     ranked,
 )
 from locdsl.comparison.result import Comparison, ScenarioComparison
@@ -83,11 +83,11 @@ def compare(
     """Compare the scenarios named with `game`, or with its scenario `base`. Its markets begin at `start`."""
 
     @cache
-    def prepared(name: str) -> tuple[Game, list[Parties] | None]:
+    def prepared(name: str) -> tuple[Game, list[Counterparties] | None]:
         built = replace(game.scenarios[name].build(), shortcuts=game.shortcuts)
         sellers = sites.final_acquirers(game.scenarios[name].mergers).values()
         has_remedies = remedies and sellers and name != base
-        return built, possible_parties(built, sellers, remedies) if has_remedies else None
+        return built, possible_counterparties(built, sellers, remedies) if has_remedies else None
 
     # Built first, so that an error in the last scenario does not come after a long search.
     base_game, ready = game if base is None else prepared(base)[0], []
@@ -108,11 +108,11 @@ def compare(
         elif study is None:
             scenarios[name] = ScenarioComparison(prepared(name)[0], "undecided", acquirers)
         else:
-            (built, parties), tell = prepared(name), _within(name, progress)
+            (built, pairs), tell = prepared(name), _within(name, progress)
             scenarios[name] = study.scenario(built, acquirers, by, tell)
-            if parties is not None:
+            if pairs is not None:
                 scenarios[name] = study.with_remedies(
-                    scenarios[name], game.scenarios[name], parties, remedies, tell
+                    scenarios[name], game.scenarios[name], pairs, remedies, tell
                 )
     outcome, remarks = (
         found.state.outcome if found.state else None,
@@ -180,12 +180,12 @@ class _Study:
         self,
         compared: ScenarioComparison,
         scenario: Scenario,
-        parties: Sequence[Parties],
+        pairs: Sequence[Counterparties],
         options: RemedyOptions,
         progress: Progress,
     ) -> ScenarioComparison:
         merged = self.market(compared.game)
-        sales = {(each.seller, each.buyer): Divestiture(self, scenario, merged, each) for each in parties}
+        sales = {(each.seller, each.buyer): Divestiture(self, scenario, merged, each) for each in pairs}
         ranking = smallest = remedied = None
         if options.most:
             ranking = ranked(every_sale([*sales.values()], options.most, progress), options.rank_by)

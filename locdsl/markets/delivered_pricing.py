@@ -25,7 +25,7 @@ from locdsl.markets import demand
 from locdsl.markets.allocation import Allocation, Flows, Plants, Prices, Surplus, sum_by
 from locdsl.markets.competition import RULES, runner_up, two_least
 from locdsl.markets.expectation import Draw, MixedCost, draws, shares_of_ties
-from locdsl.markets.model import Division, MarketModel, Property
+from locdsl.markets.model import DivestiturePrices, MarketModel, Property
 
 _CACHED_CELLS = 1 << 21
 
@@ -111,7 +111,9 @@ class DeliveredPricing(MarketModel):
             for draw in self._draws(profile)
         )
 
-    def division(self, seller: str, plants: Indices, divested: Game, buyer: str) -> Division | None:
+    def divestiture_prices(
+        self, seller: str, plants: Indices, divested: Game, buyer: str
+    ) -> DivestiturePrices | None:
         """Only two firms' costs change, and only the markets in which either can sell are cleared again."""
         if not self.has(Property.SEPARABLE | Property.CHEAPEST_SITE):
             return None

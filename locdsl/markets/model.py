@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 Optimiser = Callable[["linopy.Model"], Floats | None]
 """Gives a program's optimal values, by the labels of its variables."""
-Division = Callable[[Mask, Mask], Prices]
+DivestiturePrices = Callable[[Mask, Mask], Prices]
 """The prices if the seller runs the first of two sets of its plants, and a buyer the second."""
 
 _FLOWS_HELD = 1 << 20
@@ -115,7 +115,9 @@ class MarketModel(ABC):
         """False if these sites leave a price with no limit. Those that the game allows never do."""
         return True
 
-    def division(self, seller: str, plants: Indices, divested: Game, buyer: str) -> Division | None:
+    def divestiture_prices(
+        self, seller: str, plants: Indices, divested: Game, buyer: str
+    ) -> DivestiturePrices | None:
         """A shortcut, or None, for a game in which no firm has a new site.
 
         `divested` is the game in which the buyer has all of these existing sites of the seller.
