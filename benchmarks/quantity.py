@@ -21,7 +21,7 @@ def main() -> None:
     harness.warm_up()
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for rule in Competition:
+        for rule in (Competition.PRICE, Competition.QUANTITY):
             fastest = 0.0
             for engine in ("auto", "milp"):
                 with multiprocessing.get_context("spawn").Pool(1) as pool:
