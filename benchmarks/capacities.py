@@ -180,7 +180,7 @@ def beside_pyblp(model: Path) -> str:
     began = time.perf_counter()
     prices = simulation.replace_endogenous(costs=industry.cost.T.ravel()).product_data.prices
     theirs = time.perf_counter() - began
-    difference = np.abs(prices.ravel() - (industry.cost + found.markup).T.ravel()).max()
+    difference = np.abs(prices.ravel() - (industry.cost + found.markup[industry.firm]).T.ravel()).max()
     return (
         f"pyblp {pyblp.__version__} took {theirs:.2f} s and locdsl {ours:.3f} s, "
         f"which is {theirs / ours:.0f} times as fast. Prices differ by at most {difference:.1e}."

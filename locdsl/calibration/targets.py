@@ -48,19 +48,19 @@ def _names(target: Target, game: Game) -> list[str]:
 
 def _figure(target: Target, allocation: Allocation) -> float | Floats:
     """NaN where there is none. A market that buys nothing keeps a price, which leads the fit back."""
-    flows = allocation.flows
-    own = slice(None) if target.firm is None else allocation.plants.firm[flows.plant] == target.firm
+    plants, (quantity, revenue, profit) = allocation.plants, allocation.by_plant
+    own = slice(None) if target.firm is None else plants.firm == target.firm
     match target.kind:
         case "price":
             return allocation.price
         case "output":
-            return sum_by(allocation.plants.site[flows.plant], flows.quantity, len(allocation.game.site_ids))
+            return sum_by(plants.site, quantity, len(allocation.game.site_ids))
         case "quantity":
-            return float(flows.quantity.sum())
+            return float(quantity.sum())
         case "share":
-            return _ratio(flows.quantity[own].sum(), flows.quantity.sum())
+            return _ratio(quantity[own].sum(), quantity.sum())
         case "margin":
-            return _ratio(flows.profit[own].sum(), flows.revenue[own].sum())
+            return _ratio(profit[own].sum(), revenue[own].sum())
         case _:
             value: float | None = getattr(allocation, target.kind)
             return np.nan if value is None else value

@@ -13,7 +13,7 @@ from locdsl.comparison.changes import Effect, FirmChange, MarketChanges, Totals
 from locdsl.game.choices import opening_costs
 from locdsl.game.model import Floats, Game, Indices
 from locdsl.game.result import Outcome
-from locdsl.markets.allocation import Allocation, MarketUnion, sum_by
+from locdsl.markets.allocation import Allocation, MarketUnion
 from locdsl.markets.expectation import exact_sum, weighted_mean
 from locdsl.markets.model import MarketModel
 from locdsl.markets.outcome import describe, finite_cells
@@ -84,8 +84,7 @@ def without_rounding(change: Floats, base: State, market: MarketModel, markets: 
     """A change of money in each market, with 0 where it is no more than the market models' rounding."""
     if not (rounding := max(base.market.rounding, market.rounding)):
         return change
-    flows = base.allocation.flows
-    spending = markets.before(sum_by(flows.market, flows.revenue, len(base.game.market_ids)))
+    spending = markets.before(base.allocation.by_firm_and_market.revenue.sum(axis=0))
     return np.where(np.abs(change) <= rounding * spending, 0.0, change)
 
 
@@ -155,9 +154,9 @@ def _side(state: State, ids: Sequence[str], spread: Callable[..., Floats]) -> _S
     return _Side(
         price=spread(allocation.prices.paid, np.nan),
         quantity=spread(allocation.quantity),
-        profits=spread(allocation.by_firm_and_market(allocation.flows.profit)),
+        profits=spread(allocation.by_firm_and_market.profit),
         sales=spread(allocation.sales),
-        taxes=spread(sum_by(allocation.flows.market, allocation.taxes, len(allocation.quantity))),
+        taxes=spread(allocation.taxes),
         supplier=tuple(map(suppliers.get, ids)),
     )
 

@@ -159,7 +159,7 @@ class Screening:
             self._names.index(firm): np.isin(self._names, group) for group in parties for firm in group
         }
         self._screened = np.flatnonzero(np.isin(self._plants.firm, list(self._parties)))
-        self._output = state.allocation.by_plant(state.allocation.flows.quantity)
+        self._output = state.allocation.by_plant.quantity
 
     def catchments(self, radii: Sequence[float], share: float | None) -> tuple[Catchment, ...]:
         """For each radius, or for the radii that hold this share of each plant's sales."""
@@ -173,7 +173,7 @@ class Screening:
         """Each plant's diversion, and whether the markets were cleared after every closure."""
         selling = self._screened[self._output[self._screened] > 0]
         diversion = self._market.expected_diversion(self._allocation, selling)
-        revenue = self._allocation.by_plant(self._allocation.flows.revenue)
+        revenue = self._allocation.by_plant.revenue
         rows = {plant: row for row, plant in enumerate(selling.tolist())}
         found = [
             self._plant(plant, diversion, rows.get(plant), float(revenue[plant]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Protocol
 
@@ -249,7 +249,7 @@ class Outcome:
     """In `nearest_pure` only: the largest regret, as a share of that firm's operating profit."""
     flows: tuple[Flow, ...] | None = field(default=None, repr=False)
     """Given beside `markets` where plants have shadow costs, except under logit choice."""
-    sales: Sales | None = field(default=None, repr=False, compare=False)
+    sales: Callable[[], Sales] | None = field(default=None, repr=False, compare=False)
     """Given beside `markets`, for `to_frame`. Not in the JSON."""
     openings: Openings | None = field(default=None, repr=False, compare=False)
     """Given beside `markets` under attraction. Not in the JSON."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,12 +53,26 @@ class Flows(NamedTuple):
         return Flows._make(column[is_kept] for column in self)
 
     @staticmethod
-    def total(parts: Sequence[Flows], markets: int) -> Flows:
+    def joined(parts: Iterable[Flows]) -> Flows:
+        """Flows between different pairs, one after another."""
+        first, *others = parts
+        return Flows._make(map(np.concatenate, zip(first, *others, strict=True))) if others else first
+
+    @staticmethod
+    def total(parts: Iterable[Flows], markets: int) -> Flows:
         """The sum of flows among the same plants."""
-        plant, market, *amounts = (np.concatenate(column) for column in zip(*parts, strict=True))
+        plant, market, *amounts = Flows.joined(parts)
         pairs, entry = np.unique(plant * markets + market, return_inverse=True)
         quantity, revenue, profit = (sum_by(entry, amount, len(pairs)) for amount in amounts)
         return Flows(pairs // markets, pairs % markets, quantity, revenue, profit)
+
+
+class Totals(NamedTuple):
+    """Sums of flows."""
+
+    quantity: Floats
+    revenue: Floats
+    profit: Floats
 
 
 class Surplus(NamedTuple):
@@ -90,7 +105,8 @@ class Allocation:
     game: Game
     profile: MixedProfile
     plants: Plants
-    flows: Flows
+    flow_blocks: Iterable[Flows]
+    """Each block has all the flows into a run of markets. Where they are many, it is made as it is read."""
     quantity: Floats
     price: Floats
     """The mean price paid. Where nothing sells, a price at which nothing does, which may be infinite."""
@@ -122,23 +138,45 @@ class Allocation:
     """Under price competition with capacities at a pure profile: the firms that rivals could not replace."""
 
     @cached_property
-    def operating_profits(self) -> tuple[float, ...]:
-        return self.by_firm(self.flows.profit)
+    def flows(self) -> Flows:
+        """All at once, which can take much more memory than the blocks do."""
+        return Flows.joined(self.flow_blocks)
 
     @cached_property
+    def operating_profits(self) -> tuple[float, ...]:
+        return self.by_firm("profit")
+
+    @cached_property
+    def by_plant(self) -> Totals:
+        return self._totals(lambda flows: flows.plant, len(self.plants.site))
+
+    @cached_property
+    def by_firm_and_market(self) -> Totals:
+        firms, markets = len(self.game.firms), len(self.quantity)
+        totals = self._totals(
+            lambda flows: self.plants.firm[flows.plant] * markets + flows.market, firms * markets
+        )
+        return Totals._make(each.reshape(firms, markets) for each in totals)
+
+    @property
     def sales(self) -> Floats:
         """Firm × market."""
-        return self.by_firm_and_market(self.flows.quantity)
+        return self.by_firm_and_market.quantity
 
     @cached_property
     def taxes(self) -> Floats:
-        """The tax that is paid on each flow."""
-        plants, flows, rates = self.plants, self.flows, np.zeros(len(self.flows.plant))
-        for firm in self.game.formulas.get("tax", ()):
-            own, first = plants.firm[flows.plant] == firm, np.searchsorted(plants.firm, firm)
-            by_pair = self.game.tax(firm, plants.site[plants.firm == firm])
-            rates[own] = by_pair[flows.market[own], flows.plant[own] - first]
-        return rates * flows.quantity
+        """The tax that is paid on the flows into each market."""
+        plants, paid, taxed = self.plants, np.zeros(len(self.quantity)), self.game.formulas.get("tax", ())
+        for flows in self.flow_blocks if taxed else ():
+            for firm in taxed:
+                plant, market, quantity, *_ = flows.where(plants.firm[flows.plant] == firm)
+                if len(market):
+                    first, sites = market.min(), plants.site[plants.firm == firm]
+                    rates = self.game.tax(firm, sites, slice(first, market.max() + 1))
+                    np.add.at(
+                        paid, market, quantity * rates[market - first, plant - plants.firm.searchsorted(firm)]
+                    )
+        return paid
 
     @property
     def prices(self) -> Prices:
@@ -147,8 +185,8 @@ class Allocation:
     @property
     def margin(self) -> float | None:
         """Operating profit over revenue."""
-        revenue = exact_sum(self.flows.revenue)
-        return exact_sum(self.flows.profit) / revenue if revenue else None
+        revenue = math.fsum(self.by_firm("revenue"))
+        return math.fsum(self.operating_profits) / revenue if revenue else None
 
     @property
     def mean_price(self) -> float | None:
@@ -157,31 +195,37 @@ class Allocation:
     @property
     def mean_distance(self) -> float | None:
         """From plant to market, weighted by quantity."""
-        flows, travelled = self.flows, np.empty(len(self.flows.plant))
-        for run in (slice(first, first + _BLOCK) for first in range(0, len(travelled), _BLOCK)):
-            sites = self.plants.site[flows.plant[run]]
-            travelled[run] = distances.pairs(self.game.distances, flows.market[run], sites)
-        return weighted_mean(travelled, self.flows.quantity)
+        means = [(self._mean_distance(flows), exact_sum(flows.quantity)) for flows in self.flow_blocks]
+        return weighted_mean(*np.array(means, dtype=np.float64).T)
 
     def as_start(self) -> Allocation:
         """Without its flows, which a market model does not need in order to start from it."""
-        return replace(self, flows=self.flows.where(np.zeros(len(self.flows.plant), dtype=np.bool_)))
+        return replace(self, flow_blocks=())
 
-    def by_firm(self, amounts: Floats) -> tuple[float, ...]:
-        """Amounts for each flow, summed exactly for each firm."""
-        firms = self.plants.firm[self.flows.plant]
-        ends = np.bincount(firms, minlength=len(self.game.firms)).cumsum()
-        return tuple(map(exact_sum, np.split(amounts[firms.argsort(kind="stable")], ends[:-1])))
+    def by_firm(self, amount: Literal["quantity", "revenue", "profit"]) -> tuple[float, ...]:
+        """Summed exactly."""
+        sums = []
+        for flows in self.flow_blocks:
+            firms = self.plants.firm[flows.plant]
+            ends = np.bincount(firms, minlength=len(self.game.firms)).cumsum()
+            in_order = getattr(flows, amount)[firms.argsort(kind="stable")]
+            sums.append([exact_sum(own) for own in np.split(in_order, ends[:-1])])
+        return tuple(map(math.fsum, zip(*sums, strict=True)))
 
-    def by_plant(self, amounts: Floats) -> Floats:
-        """Amounts for each flow, summed for each plant."""
-        return sum_by(self.flows.plant, amounts, len(self.plants.site))
+    def _totals(self, group: Callable[[Flows], Indices], count: int) -> Totals:
+        totals = Totals._make(np.zeros((3, count)))
+        for flows in self.flow_blocks:
+            groups = group(flows)
+            for total, amounts in zip(totals, flows[2:], strict=True):
+                np.add.at(total, groups, amounts)
+        return totals
 
-    def by_firm_and_market(self, amounts: Floats) -> Floats:
-        """Amounts for each flow, summed into a firm × market matrix."""
-        firms, markets = len(self.game.firms), len(self.quantity)
-        cells = self.plants.firm[self.flows.plant] * markets + self.flows.market
-        return sum_by(cells, amounts, firms * markets).reshape(firms, markets)
+    def _mean_distance(self, flows: Flows) -> float | None:
+        travelled = np.empty(len(flows.plant))
+        for run in (slice(first, first + _BLOCK) for first in range(0, len(travelled), _BLOCK)):
+            sites = self.plants.site[flows.plant[run]]
+            travelled[run] = distances.pairs(self.game.distances, flows.market[run], sites)
+        return weighted_mean(travelled, flows.quantity)
 
 
 class Diversion(NamedTuple):

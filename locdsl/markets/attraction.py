@@ -74,16 +74,13 @@ class Attraction(MarketModel):
                 market, site, sales = (column[sales > 0] for column in (offer.market, offer.site, sales))
                 profit = sales * game.arrays["margin"][firm, market]
                 parts.append(Flows(plants.positions(firm, site), market, sales, sales, profit))
-        if len(parts) > len(profile):
-            flows = Flows.total(parts, count)
-        else:
-            flows = Flows._make(np.concatenate(column) for column in zip(*parts, strict=True))
+        flows = Flows.total(parts, count) if len(parts) > len(profile) else Flows.joined(parts)
         undefined, no_price = np.full(count, np.nan), np.full(count, np.inf)
         return Allocation(
             game,
             profile,
             plants,
-            flows,
+            [flows],
             quantity=sum_by(flows.market, flows.quantity, count),
             price=undefined,
             consumer_surplus=undefined,

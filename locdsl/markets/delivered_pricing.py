@@ -89,7 +89,7 @@ class DeliveredPricing(MarketModel):
             chosen = [None if play is None else supplies[firm][play] for firm, play in enumerate(draw.plays)]
             part = self._clear(profile, plants, chosen, draw.costs)
             is_alone = (part.cost < part.rival_cost)[part.flows.market]
-            return replace(part, flows=part.flows.where(is_alone))
+            return replace(part, flow_blocks=[part.flows.where(is_alone)])
 
         mean = self.average(
             profile, ((draw.probability, without_ties(draw)) for draw in self._draws(profile))
@@ -102,7 +102,7 @@ class DeliveredPricing(MarketModel):
         flows = Flows.total(parts, count)
         revenue = sum_by(flows.market, flows.revenue, count)
         price = np.divide(revenue, mean.quantity, out=np.full(count, np.inf), where=mean.quantity > 0)
-        return replace(mean, flows=flows, price=price)
+        return replace(mean, flow_blocks=[flows], price=price)
 
     def has_finite_prices(self, profile: MixedProfile) -> bool:
         uncapped = demand.markets_where(self.game.demand, lambda curve: curve.needs_price_cap())
@@ -155,7 +155,7 @@ class DeliveredPricing(MarketModel):
             for firm, supply in enumerate(supplies)
             if supply is not None
         ]
-        flows = Flows._make(np.concatenate(column) for column in zip(*parts, strict=True))
+        flows = Flows.joined(parts)
         # A margin that reduces no sale only passes from buyers to sellers, and a huge one would cost digits.
         is_transfer = quantity == demand.quantity(curves, least)
         profit = sum_by(flows.market, flows.profit, len(price))
@@ -163,7 +163,7 @@ class DeliveredPricing(MarketModel):
             self.game,
             profile,
             plants,
-            flows,
+            [flows],
             quantity=quantity,
             price=price,
             consumer_surplus=demand.consumer_surplus(curves, price),

@@ -130,7 +130,7 @@ class MarketModel(ABC):
         The markets clear again, and no firm changes its sites.
         """
         plants, game = allocation.plants, self.game
-        output = allocation.by_plant(allocation.flows.quantity)
+        output = allocation.by_plant.quantity
         sold = sum_by(plants.firm, output, len(game.firms))
         gains, converged = np.full((len(closing), len(sold)), np.nan), True
         for row, plant in enumerate(closing.tolist()):
@@ -145,7 +145,7 @@ class MarketModel(ABC):
             after = market.allocate(tuple(profile), allocation)
             converged &= after.converged
             if after.converged:
-                gain = after.by_firm(after.flows.quantity) - sold
+                gain = after.by_firm("quantity") - sold
                 gain[firm] += output[plant]
                 gains[row] = np.where(np.abs(gain) <= _SAME_SALES * sold, 0.0, gain)
         return Diversion(gains, None, converged)
@@ -211,7 +211,7 @@ class MarketModel(ABC):
             self.game,
             profile,
             plants,
-            total,
+            [total],
             price=np.divide(revenue, quantity, out=np.full(count, np.inf), where=quantity > 0),
             buyers=buyers,
             welfare=welfare,

@@ -35,8 +35,7 @@ class StoreOpenings:
         plants = allocation.plants.positions(*map(np.array, zip(*pairs, strict=True)))
         taken, lost, _ = market.expected_diversion(allocation, plants)
         assert lost is not None
-        flows = allocation.flows
-        sales, profit = allocation.by_plant(flows.quantity)[plants], allocation.by_plant(flows.profit)[plants]
+        sales, _, profit = (each[plants] for each in allocation.by_plant)
         found = []
         for row, (firm, site) in enumerate(pairs):
             chance = math.fsum(probability for sites, probability in self.profile[firm] if site in sites)

@@ -1,7 +1,8 @@
 """An allocation described for people: profits, welfare, plants, and who sells what where."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -10,7 +11,7 @@ from locdsl.game.choices import opening_costs
 from locdsl.game.labels import labels_of
 from locdsl.game.model import Floats, Game, Indices, MixedProfile, Sites
 from locdsl.game.result import FirmOutcome, Flow, Markets, Openings, Outcome, Plant, Play, Sales, SiteIds
-from locdsl.markets.allocation import Allocation
+from locdsl.markets.allocation import Allocation, Flows
 from locdsl.markets.expectation import exact_sum
 
 # Sales this close are equal, and then no one firm is the supplier.
@@ -28,7 +29,7 @@ def describe(allocation: Allocation, *, with_markets: bool = True) -> Outcome:
     Without `with_markets`, the outcome has neither markets nor plants, and is much smaller.
     """
     game, profile = allocation.game, allocation.profile
-    total, sold = exact_sum(allocation.quantity), allocation.by_firm(allocation.flows.quantity)
+    total, sold = exact_sum(allocation.quantity), allocation.by_firm("quantity")
     is_mixed = any(len(mix) > 1 for mix in profile)
     plants = _plants(allocation) if with_markets else None
     firms, opening = {}, []
@@ -60,7 +61,7 @@ def describe(allocation: Allocation, *, with_markets: bool = True) -> Outcome:
         mean_distance=allocation.mean_distance,
         tax_revenue=taxes,
         flows=_flows(allocation) if with_markets else None,
-        sales=Sales._make(allocation.flows[: len(Sales._fields)]) if with_markets else None,
+        sales=partial(_sales, allocation.flow_blocks) if with_markets else None,
         openings=_openings(allocation) if with_markets and not game.has_prices else None,
         pivotal=None if allocation.pivotal is None else tuple(compress(firms, allocation.pivotal)),
         labels=labels_of(game) if with_markets else None,
@@ -91,12 +92,15 @@ def _least_cost(game: Game, firm: int, sites: Sites) -> Floats:
 
 def _plants(allocation: Allocation) -> list[list[Plant]]:
     """Each firm's plants."""
-    game, flows = allocation.game, allocation.flows
-    amounts = (allocation.by_plant(each).tolist() for each in (flows.quantity, flows.revenue, flows.profit))
-    served = np.bincount(flows.plant, minlength=len(allocation.plants.site)).tolist()
-    shadow_costs = (
-        (None,) * len(served) if allocation.shadow_cost is None else finite_cells(allocation.shadow_cost)
+    game, count, amounts = (
+        allocation.game,
+        len(allocation.plants.site),
+        np.array(allocation.by_plant).tolist(),
     )
+    served = np.sum(
+        [np.bincount(flows.plant, minlength=count) for flows in allocation.flow_blocks], 0
+    ).tolist()
+    shadow_costs = (None,) * count if allocation.shadow_cost is None else finite_cells(allocation.shadow_cost)
     plants: list[list[Plant]] = [[] for _ in game.firms]
     for firm, site, quantity, revenue, profit, markets, shadow_cost in zip(
         *allocation.plants, *amounts, served, shadow_costs, strict=True
@@ -118,6 +122,10 @@ def _plants(allocation: Allocation) -> list[list[Plant]]:
     return plants
 
 
+def _sales(blocks: Iterable[Flows]) -> Sales:
+    return Sales._make(Flows.joined(blocks)[: len(Sales._fields)])
+
+
 def _openings(allocation: Allocation) -> Openings:
     from locdsl.markets.openings import StoreOpenings
 
@@ -126,9 +134,10 @@ def _openings(allocation: Allocation) -> Openings:
 
 def _flows(allocation: Allocation) -> tuple[Flow, ...] | None:
     """Only where they are needed to prove the outcome: elsewhere the other figures imply them."""
-    game, plants, flows = allocation.game, allocation.plants, allocation.flows
+    game, plants = allocation.game, allocation.plants
     if allocation.shadow_cost is None or "dispersion" in game.arrays:
         return None
+    flows = allocation.flows
     order = np.lexsort((flows.market, flows.plant))
     firms = _names([firm.name for firm in game.firms], plants.firm[flows.plant[order]])
     sites, markets = (
@@ -167,13 +176,13 @@ def _markets(allocation: Allocation) -> Markets:
 
 def _busiest_sites(allocation: Allocation, supplier: Indices) -> Indices:
     """For each market, the supplier's site that ships most to it. Among equals, the one of least id."""
-    plants, flows, ids = allocation.plants, allocation.flows, allocation.game.site_ids
-    plant, market, quantity, *_ = flows.where(plants.firm[flows.plant] == supplier[flows.market])
+    plants, ids, sites = allocation.plants, allocation.game.site_ids, np.full(len(supplier), -1)
     rank_of_id = np.array([ids[site] for site in plants.site], dtype=object).argsort().argsort()
-    order = np.lexsort((rank_of_id[plant], -quantity))
-    markets, first = np.unique(market[order], return_index=True)
-    sites = np.full(len(supplier), -1)
-    sites[markets] = plants.site[plant[order[first]]]
+    for flows in allocation.flow_blocks:
+        plant, market, quantity, *_ = flows.where(plants.firm[flows.plant] == supplier[flows.market])
+        order = np.lexsort((rank_of_id[plant], -quantity))
+        markets, first = np.unique(market[order], return_index=True)
+        sites[markets] = plants.site[plant[order[first]]]
     return sites
 
 

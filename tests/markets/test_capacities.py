@@ -308,9 +308,7 @@ def best_deviation(rule, industry, found, firm):
     if rule == "logit":
         utility = appeal[rivals] - effective - found.markups[industry.firm[rivals]]
         rest = np.logaddexp.reduce(utility / spread, initial=-np.inf)
-    is_taken = found.by_firm_and_market(
-        found.flows.quantity * (rivals & ~industry.is_taker)[found.flows.plant]
-    )
+    is_taken = found.sales[industry.firm[rivals & ~industry.is_taker]]
     offer = np.where(is_taken.any(axis=0), found.price, effective.min(axis=0, initial=np.inf))
 
     def index_at(k, sold):

@@ -8,18 +8,19 @@ import numpy as np
 
 from locdsl.game.model import Floats, Indices, Mask
 from locdsl.markets import demand
-from locdsl.markets.capacities.industry import Industry, Sales
+from locdsl.markets.capacities.industry import Industry, Sales, is_whole
 from locdsl.markets.capacities.shadow_costs import TOLERANCE, find_shadow_costs
 
 
 class Equilibrium(NamedTuple):
     shadow_cost: Floats
     """For each plant. At a capacity of 0, it is what a first unit would earn, which may be infinite."""
-    sales: Sales
+    sales: Sales | Floats
+    """As in `Trade`."""
     price: Floats
     """Under logit choice, the price index. It is infinite where nothing can be delivered or bought."""
     markup: Floats
-    """Plant × market, under logit choice: the margin over effective cost. Infinite if it cannot deliver."""
+    """Firm × market, under logit choice: the margin over effective cost. Infinite if it cannot deliver."""
     converged: bool
     """Whether the duality bound proves it. If not, these are only the figures at which the search stopped."""
     steps: int
@@ -46,25 +47,25 @@ def equilibrium(industry: Industry, start: Floats | None = None) -> Equilibrium:
     plants, markets, open_industry = open_part(industry)
     (count, size), is_logit = industry.cost.shape, bool(industry.dispersion.any())
     shadow_cost, price = np.zeros(count), np.full(size, np.inf)
-    markup = np.full((count, size if is_logit else 0), np.inf)
-    sales, converged, steps = Sales(plants[:0], markets[:0], np.empty(0), np.empty(0)), True, 0
+    markup = np.zeros((industry.firms, size if is_logit else 0))
+    no_sales = Sales(plants[:0], markets[:0], np.empty(0), np.empty(0))
+    sales, converged, steps = np.zeros((count, size)) if is_logit else no_sales, True, 0
     if len(markets):
         _check_prices(open_industry, markets)
-        found = find_shadow_costs(
+        shadow_cost[plants], trade, converged, steps = find_shadow_costs(
             open_industry, None if start is None else np.nan_to_num(start[plants], posinf=0)
         )
-        if not found.converged:
+        if not converged:
             _check_index(open_industry, markets, np.arange(len(plants)))
-        shadow_cost[plants], price[markets] = found.shadow_cost, found.trade.price
-        sales, converged, steps = found.trade.sales, found.converged, found.steps
-        sales = sales._replace(plant=plants[sales.plant], market=markets[sales.market])
-        if is_logit:
-            by_seller = np.zeros((len(open_industry.sellers), size))
-            by_seller[:, markets] = found.trade.markup
-            markup[plants] = by_seller[open_industry.seller]
+        price[markets] = trade.price
+        if isinstance(trade.sales, Sales):
+            sales = trade.sales._replace(plant=plants[trade.sales.plant], market=markets[trade.sales.market])
+        else:
+            sales = _placed(trade.sales, plants, markets, (count, size))
+            firms, first = np.unique(open_industry.firm, return_index=True)
+            markup = _placed(trade.markup[open_industry.seller[first]], firms, markets, markup.shape)
     if is_logit:
-        markup[(industry.supply.capacity > 0)[:, None] & (industry.demand.alpha == 0)] = 0.0
-        markup[industry.cost == np.inf] = np.inf
+        markup[industry.least_by_firm(industry.cost, industry.supply.capacity > 0) == np.inf] = np.inf
     for plant in np.flatnonzero(industry.supply.capacity == 0).tolist():
         shadow_cost[plant] = _worth_of_first_unit(industry, plant, shadow_cost, price)
     return Equilibrium(shadow_cost, sales, price, markup, converged, steps)
@@ -85,6 +86,15 @@ def open_part(industry: Industry) -> tuple[Indices, Indices, Industry]:
     order = np.where(industry.is_taker, np.inf, industry.firm).argsort(kind="stable")
     plants = order[is_open[order]]
     return plants, markets, industry.select(plants, markets)
+
+
+def _placed(part: Floats, rows: Indices, columns: Indices, shape: tuple[int, ...]) -> Floats:
+    """A matrix that has `part` at these rows and columns, and is 0 elsewhere."""
+    if is_whole(rows, columns, shape):
+        return part
+    matrix = np.zeros(shape)
+    matrix[np.ix_(rows, columns)] = part
+    return matrix
 
 
 def _check_prices(industry: Industry, markets: Indices) -> None:

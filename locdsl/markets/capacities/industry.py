@@ -59,6 +59,8 @@ class Industry:
     cost: Floats
     """Plant × market: the delivered cost of a first unit, which is infinite where there is no way."""
     firm: Indices
+    firms: int
+    """How many there are, including those with no plant."""
     supply: Supply
     is_taker: Mask
     """For each plant, whether its firm is a price taker."""
@@ -71,11 +73,11 @@ class Industry:
 
     def select(self, plants: Indices, markets: Indices) -> Industry:
         """Some of the plants and markets, in the given order."""
-        is_whole = all(map(np.array_equal, (plants, markets), map(np.arange, self.cost.shape)))
-        cells = np.s_[:, :] if is_whole else np.ix_(plants, markets)
+        cells = np.s_[:, :] if is_whole(plants, markets, self.cost.shape) else np.ix_(plants, markets)
         return Industry(
             self.cost[cells],
             self.firm[plants],
+            self.firms,
             self.supply.select(plants),
             self.is_taker[plants],
             demand.select(self.demand, markets),
@@ -111,12 +113,24 @@ class Industry:
         """From plant × market to seller × market."""
         return np.array([values[plants].sum(axis=0) for plants in self.sellers])
 
+    def least_by_firm(self, values: Floats, counts: Mask | None = None) -> Floats:
+        """From plant × market to firm × market, over the plants that count. With none, it is infinite."""
+        least = np.full((self.firms, values.shape[1]), np.inf)
+        for plant in range(len(values)) if counts is None else np.flatnonzero(counts).tolist():
+            np.minimum(row := least[self.firm[plant]], values[plant], out=row)
+        return least
+
     def least_by_seller(self, values: Floats) -> Floats:
         """From plant × market to seller × market."""
         least = np.empty((len(self.sellers), values.shape[1]))
         for plants, row in zip(self.sellers, least, strict=True):
             values[plants].min(axis=0, out=row)
         return least
+
+
+def is_whole(rows: Indices, columns: Indices, shape: tuple[int, ...]) -> bool:
+    """Whether these are all the rows and columns of a matrix, in order, so that no copy is needed."""
+    return all(map(np.array_equal, (rows, columns), map(np.arange, shape)))
 
 
 class Sales(NamedTuple):
@@ -132,7 +146,12 @@ class Sales(NamedTuple):
 class Trade(NamedTuple):
     """What is sold at some shadow costs."""
 
-    sales: Sales
+    sales: Sales | Floats
+    """Under logit choice, where every plant sells everywhere, only the quantities, as plant × market."""
+    output: Floats
+    at_margin: Floats
+    at_stake: Floats
+    """For each plant: its sales, and these times their margins, and times the size of their prices."""
     price: Floats
     """In each market; under logit choice, the price index."""
     markup: Floats

@@ -26,7 +26,7 @@ import numpy as np
 
 from locdsl.game.model import Demand, Floats, Indices, Mask
 from locdsl.markets import demand
-from locdsl.markets.capacities.industry import Industry, Response, Sales, SmoothedMarkets, Trade, served
+from locdsl.markets.capacities.industry import Industry, Response, SmoothedMarkets, Trade, served
 
 # Stands for an infinite cost, so that differences are numbers.
 _FAR = 1e150
@@ -150,7 +150,8 @@ class LogitMarkets(SmoothedMarkets):
         return Response(output, free, jacobian[np.ix_(free, free)], drift)
 
     def settle(self, move: Floats, final: Floats) -> Trade:
-        industry, found, forgone = self.industry, [], np.zeros(len(self.industry.sellers))
+        industry, forgone = self.industry, np.zeros(len(self.industry.sellers))
+        flows, (output, at_margin, at_stake) = np.empty(industry.cost.shape), np.zeros((3, len(move)))
         index, markup = np.empty(len(self._lowest)), np.empty((len(industry.sellers), len(self._lowest)))
         excess, stepped = np.zeros((2, len(index)))
         if (industry.demand.max_price < np.inf).any():
@@ -172,15 +173,14 @@ class LogitMarkets(SmoothedMarkets):
             if np.isnan(block.shares.theta).any():
                 forgone[:] = np.inf
             markup[:, block.markets] = block.shares.margin * block.dispersion
-            flow = (block.shares.share * (block.quantity * part))[industry.seller]
-            flow *= block.within
+            sales = block.shares.share * (block.quantity * part)
+            flow = np.multiply(sales[industry.seller], block.within, out=flows[:, block.markets])
             # A denormal quantity has too few digits to give a mean price.
-            sells = flow > 1e-300
-            plant = np.arange(len(flow)).repeat(sells.sum(axis=1))
-            market = np.broadcast_to(np.arange(len(index))[block.markets], flow.shape)[sells]
-            found.append((plant, market, flow[sells], markup[industry.seller, block.markets][sells]))
-        sales = Sales._make(found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True)))
-        return Trade(sales, index, markup, forgone)
+            flow[~(flow > 1e-300)] = 0.0
+            output += flow.sum(axis=1)
+            at_margin += self._by_plant(flow, np.where(sales > 0, markup[:, block.markets], 0.0))
+            at_stake += flow @ np.where(block.quantity > 0, np.abs(index[block.markets]), 0.0)
+        return Trade(flows, output, at_margin, at_stake, index, markup, forgone)
 
     def least_rents(self, shadow_cost: Floats, rent: Floats, trade: Trade) -> tuple[Floats, Trade] | None:
         """Plants that share only inelastic markets can all lower their rents alike, with the same sales."""

@@ -288,7 +288,10 @@ class _LowestCost(SmoothedMarkets):
             self._best_profit(clearing) - (rounding * sum_by(market, quantity, len(price)))[offers.markets.of]
         )
         earned = sum_by(industry.seller[plant], quantity * (sales.margin + rounding[market]), count)
-        return Trade(sales, price, np.empty((count, 0)), sum_by(offers.seller, best.clip(0), count) - earned)
+        forgone = sum_by(offers.seller, best.clip(0), count) - earned
+        amounts = (quantity, quantity * sales.margin, quantity * np.abs(price)[market])
+        output, at_margin, at_stake = (sum_by(plant, each, len(industry.firm)) for each in amounts)
+        return Trade(sales, output, at_margin, at_stake, price, np.empty((count, 0)), forgone)
 
 
 class PriceMarkets(_LowestCost):
@@ -305,6 +308,7 @@ class PriceMarkets(_LowestCost):
         No plant may become cheaper than one that sells. Where a lower price would sell more, no offer may
         fall below the price, nor a sole seller's cost below its marginal revenue.
         """
+        assert isinstance(trade.sales, Sales)
         industry, (plant, market, quantity, _), count = self.industry, trade.sales, len(trade.price)
         curves, seller = industry.demand, industry.seller[plant]
         price = np.minimum(trade.price, demand.choke_price(curves))

@@ -10,9 +10,10 @@ import numpy as np
 from locdsl.errors import input_error
 from locdsl.game.model import Competition, Floats, Game, Indices, Mask, MixedProfile, Profile, as_mixed
 from locdsl.markets import demand
-from locdsl.markets.allocation import Allocation, Diversion, Flows, Plants, Surplus, sum_by
+from locdsl.markets.allocation import Allocation, Diversion, Plants, Surplus, sum_by
 from locdsl.markets.capacities.equilibrium import Equilibrium, NoFinitePriceError, check_prices, equilibrium
-from locdsl.markets.capacities.industry import Industry, Supply
+from locdsl.markets.capacities.flows import flows_of
+from locdsl.markets.capacities.industry import Industry, Sales, Supply
 from locdsl.markets.competition import runner_up, two_least
 from locdsl.markets.model import MarketModel, Optimiser, each_pure
 from locdsl.wording import code, counted, listed
@@ -20,8 +21,6 @@ from locdsl.wording import code, counted, listed
 _CACHED_CELLS = 1 << 21
 # Below this many pairs of a plant and a market, an earlier equilibrium saves little time.
 _FEW_PAIRS = 20_000
-# Ties hold only to rounding, so a profit below this part of what the firm's markets spend is 0.
-_NO_PROFIT = 1e-12
 _SAME_PRICE = 1e-9
 # What a plant's buyers do when it closes no longer depends on its share of a market below this one.
 _LEAST_SHARE = 1e-7
@@ -148,6 +147,7 @@ class Capacities(MarketModel):
         return Industry(
             cost=np.concatenate([cost for cost, _ in rows]),
             firm=plants.firm,
+            firms=len(game.firms),
             supply=Supply(
                 capacity,
                 column("rising_slope", 0.0),
@@ -164,39 +164,26 @@ class Capacities(MarketModel):
     def _allocation(self, profile: Profile, industry: Industry, found: Equilibrium) -> Allocation:
         """An equilibrium of the industry at this profile, with profits at the true costs."""
         game, mixed, count = self.game, as_mixed(profile), len(found.price)
-        plants, (plant, market, sold, margin) = Plants.of(game, mixed), found.sales
-        is_logit, firms = "dispersion" in game.arrays, range(len(game.firms))
-        output, quantity = sum_by(plant, sold, len(plants.site)), sum_by(market, sold, count)
-        with np.errstate(all="ignore"):
-            rent = found.shadow_cost - industry.supply.extra_cost(output) / output
-        paid = (
-            industry.cost[plant, market] + found.shadow_cost[plant] + margin
-            if is_logit
-            else found.price[market]
-        )
-        revenue, profit = sold * paid, sold * (margin + rent[plant])
-        if found.shadow_cost[output > 0].any():
-            # Under logit choice a firm's profit is exact however small its share is.
-            at_stake = revenue if is_logit else sum_by(market, revenue, count)[market]
-            totals = (sum_by(plant, each, len(output)) for each in (profit, at_stake))
-            earned, taken = (sum_by(plants.firm, each, len(firms)) for each in totals)
-            profit[(earned <= _NO_PROFIT * taken)[plants.firm][plant]] = 0.0
-        price = found.price.copy()
+        plants, price, is_logit = Plants.of(game, mixed), found.price, "dispersion" in game.arrays
+        blocks = flows_of(industry, found)
+        quantity, revenue, profit = totals = np.zeros((3, count))
+        for _, market, *amounts in blocks:
+            totals += [sum_by(market, each, count) for each in amounts]
         if is_logit:
-            np.divide(sum_by(market, revenue, count), quantity, out=price, where=quantity > 0)
-        costs = _least_by_firm(plants, industry.cost, len(firms))
+            price = np.divide(revenue, quantity, out=price.copy(), where=quantity > 0)
+        costs = industry.least_by_firm(industry.cost)
         least, second = two_least(costs)
         has_offers = game.competition == Competition.PRICE and not is_logit
         return Allocation(
             game,
             mixed,
             plants,
-            Flows(plant, market, sold, revenue, profit),
+            blocks,
             quantity=quantity,
             price=price,
             consumer_surplus=demand.consumer_surplus(game.demand, found.price),
             buyers=Surplus(found.price, np.zeros(count)),
-            welfare=Surplus(found.price, sum_by(market, profit, count)),
+            welfare=Surplus(found.price, profit),
             social_cost=demand.social_cost(game.demand, least),
             cost=least,
             rival_cost=second,
@@ -204,7 +191,7 @@ class Capacities(MarketModel):
             is_shared=not has_offers,
             shadow_cost=found.shadow_cost,
             converged=found.converged,
-            markups=_least_by_firm(plants, found.markup, len(firms)) if is_logit else None,
+            markups=found.markup if is_logit else None,
             pivotal=self._pivotal(plants, industry, found)
             if has_offers and game.capacities_enforced
             else None,
@@ -246,13 +233,10 @@ class Capacities(MarketModel):
 
     def _pivotal(self, plants: Plants, industry: Industry, found: Equilibrium) -> Mask:
         """The firms that sell more than the spare capacity of the rivals whose offers set their prices."""
-        firms, (plant, market, sold, _), capacity = (
-            len(self.game.firms),
-            found.sales,
-            industry.supply.capacity,
-        )
+        assert isinstance(found.sales, Sales)
+        firms, (plant, market, sold, _), capacity = industry.firms, found.sales, industry.supply.capacity
         effective = industry.cost + np.where(capacity > 0, found.shadow_cost, np.inf)[:, None]
-        offers = _least_by_firm(plants, effective, firms)
+        offers = industry.least_by_firm(effective)
         sells = np.zeros(offers.shape)
         sells[plants.firm[plant], market] = ~industry.is_taker[plant]
         is_limited_by = sells @ (offers <= found.price * (1 + _SAME_PRICE)).T > 0
@@ -262,12 +246,6 @@ class Capacities(MarketModel):
         replaceable = np.where(is_limited_by, spare, 0.0).sum(axis=1)
         pivotal: Mask = replaceable < sum_by(plants.firm, output, firms) * (1 - self.tolerance)
         return pivotal & is_limited_by.any(axis=1)
-
-
-def _least_by_firm(plants: Plants, values: Floats, firms: int) -> Floats:
-    """From plant × market to firm × market. It is infinite for a firm with no plant."""
-    ends = plants.firm.searchsorted(np.arange(1, firms))
-    return np.array([own.min(axis=0, initial=np.inf) for own in np.split(values, ends)])
 
 
 def _names(game: Game, plants: Plants) -> list[tuple[str, str]]:

@@ -228,23 +228,23 @@ class _Search:
         Beyond what it forgoes in the markets, a plant can gain at most the area between its shadow cost and
         its supply curve. That lies in the rectangle between its output and the output that it wants.
         """
-        supply, (plant, market, sold, margin) = self._supply, trade.sales
-        amounts = (sold, sold * margin, sold * np.abs(trade.price)[market])
-        output, at_margin, revenue = (sum_by(plant, each, len(shadow_cost)) for each in amounts)
+        supply, output = self._supply, trade.output
         low, high = output * (1 - tolerance), output * (1 + tolerance)
         slack = tolerance / 10 * self._scale * (supply.slope > 0)
         agrees = (shadow_cost >= supply.rise(low) - slack) & (low <= supply.capacity)
         agrees &= (shadow_cost <= supply.rise(high) + slack) | (high >= supply.capacity)
         apart = np.abs(shadow_cost - supply.rise(output))
-        gain = np.where(apart > 0, apart * np.abs(supply.output(shadow_cost) - output), 0.0) - 1e-13 * revenue
-        earned = at_margin + shadow_cost * output - supply.extra_cost(output)
+        gain = (
+            np.where(apart > 0, apart * np.abs(supply.output(shadow_cost) - output), 0.0)
+            - 1e-13 * trade.at_stake
+        )
+        earned = trade.at_margin + shadow_cost * output - supply.extra_cost(output)
         regret, profit = (sum_by(self._industry.seller, each, len(trade.forgone)) for each in (gain, earned))
         return bool(agrees.all() and (regret + trade.forgone <= tolerance * np.abs(profit)).all())
 
     def _with_least_rents(self, shadow_cost: Floats, trade: Trade) -> Solution:
-        output = sum_by(trade.sales.plant, trade.sales.quantity, len(shadow_cost))
-        is_full = output >= self._supply.capacity * (1 - _LOOSEST_TOLERANCE)
-        rent = np.where(is_full, shadow_cost - self._supply.rise(output), 0.0).clip(0)
+        is_full = trade.output >= self._supply.capacity * (1 - _LOOSEST_TOLERANCE)
+        rent = np.where(is_full, shadow_cost - self._supply.rise(trade.output), 0.0).clip(0)
         least = self._markets.least_rents(shadow_cost, rent, trade) if rent.any() else None
         if least and self._is_proved(*least, _LOOSEST_TOLERANCE):
             shadow_cost, trade = least

@@ -76,7 +76,7 @@ def flow_columns(outcome: Outcome | None) -> Columns:
     """A row for each plant and market with sales. Under a mix, `price` is revenue over quantity."""
     if not (outcome and outcome.markets and outcome.sales):
         return dict.fromkeys(("firm", "site", "market", "quantity", "revenue", "price"), ())
-    plants, sales = plant_columns(outcome, {}), outcome.sales
+    plants, sales = plant_columns(outcome, {}), outcome.sales()
     order = np.lexsort((sales.market, sales.plant))
     plant, market, quantity, revenue = Sales._make(each[order[sales.quantity[order] > 0]] for each in sales)
     prices = revenue / quantity if outcome.has_prices else np.full(len(plant), np.nan)

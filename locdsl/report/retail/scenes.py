@@ -29,7 +29,7 @@ def main_stores(outcome: Outcome) -> tuple[list[tuple[str, str]], Indices]:
     assert outcome.sales
     stores = [(name, plant.site) for name, firm in outcome.firms.items() for plant in firm.plants or ()]
     rank = np.argsort(sorted(range(len(stores)), key=lambda at: (id_key(stores[at][1]), stores[at][0])))
-    plant, market, quantity, _ = outcome.sales
+    plant, market, quantity, _ = outcome.sales()
     most, first = np.zeros(len(outcome.markets.market)), np.full(len(outcome.markets.market), len(stores))
     np.maximum.at(most, market, quantity)
     is_best = (quantity >= most[market] * (1 - _SAME_SALES)) & (quantity > 0)
