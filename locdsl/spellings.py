@@ -10,6 +10,7 @@ import html
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 
 from locdsl.wording import listed
@@ -73,6 +74,19 @@ def groups(names: Iterable[str], *, firms: bool = True) -> list[list[str]]:
         group = {name}.union(*(by_form.get(form, ()) for form in _forms(name, skipped)))
         by_form |= {form: group for member in group for form in _forms(member, skipped)}
     return sorted(map(sorted, {frozenset(group) for group in by_form.values() if len(group) > 1}))
+
+
+def closest(name: str, others: Sequence[str]) -> str | None:
+    """A name that is spelt almost alike, or that differs only by further words."""
+    by_form = {form: other for other in others for form in sorted(_forms(other))}
+    if close := get_close_matches(min(_forms(name)), by_form, 1, 0.85):
+        return by_form[close[0]]
+    for other in others:
+        words = (re.findall(r"\w+", _without_accents(each).casefold()) for each in (name, other))
+        shorter, longer = sorted(words, key=len)
+        if len("".join(shorter)) > 2 and set(shorter) <= set(longer):
+            return other
+    return None
 
 
 def differences(group: Sequence[str]) -> str:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 
+from locdsl import spellings
 from locdsl.errors import Diagnostic, InputError, Place, input_error, suggestion
 from locdsl.game.model import Game, Mask
 from locdsl.language.building.formulas import Formula
@@ -119,7 +117,7 @@ class Ownership:
     def _new_firm(self, name: str, place: Place, seller: Owner) -> Owner:
         if not name:
             raise input_error("a firm's name cannot be blank", "give it a name", place)
-        if close := _similar(name, [other for other in self._declared if other in self.owners]):
+        if close := spellings.closest(name, [other for other in self._declared if other in self.owners]):
             fix = f"did you mean {code(close)}?"
             self._scope.notes.append(Diagnostic(f"{code(name)} is a new firm", fix, place, "warning"))
         lines = {word: line for word, line in seller.lines.items() if word in _LINES_OF_A_NEW_FIRM}
@@ -212,24 +210,6 @@ class Ownership:
 
     def _note(self, cause: str, place: Place) -> None:
         self._scope.notes.append(Diagnostic(cause, place=place, severity="note"))
-
-
-def _similar(name: str, others: Sequence[str]) -> str | None:
-    """A name that is spelt almost alike, or that differs only by further words, such as a legal form."""
-    words = _words(name)
-    spellings = {" ".join(_words(other)): other for other in others}
-    if close := get_close_matches(" ".join(words), spellings, 1, 0.85):
-        return spellings[close[0]]
-    for other in others:
-        shorter, longer = sorted([words, _words(other)], key=len)
-        if len("".join(shorter)) > 2 and set(shorter) <= set(longer):
-            return other
-    return None
-
-
-def _words(name: str) -> list[str]:
-    unaccented = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.findall(r"\w+", unaccented.casefold())
 
 
 class Step(NamedTuple):
