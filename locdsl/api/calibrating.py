@@ -7,11 +7,15 @@ from collections.abc import Callable
 from locdsl.api.loading import require_game
 from locdsl.calibration.fit import calibration_of, fit
 from locdsl.calibration.result import Fit
+from locdsl.equilibrium.options import SolveOptions
 from locdsl.errors import input_error
 from locdsl.game.model import Game
+from locdsl.response.clock import Clock
 
 
-def calibrate(game: Game, *, progress: Callable[[str], None] | None = None) -> Fit:
+def calibrate(
+    game: Game, *, time_limit: float | None = None, progress: Callable[[str], None] | None = None
+) -> Fit:
     """Fit the params of a model's `calibrate` lines to its `observe` lines.
 
     Every other function fits first, so this one is needed only to see the fit. A game is fitted once.
@@ -21,6 +25,8 @@ def calibrate(game: Game, *, progress: Callable[[str], None] | None = None) -> F
     game
         A game from `load` or `loads`. A param that was given to these is fixed. The fit is made in the base
         case, also if the game is that of a scenario.
+    time_limit
+        Stop after this many seconds, with the best values so far and a warning.
     progress
         A function that is called with a line of text at each step.
 
@@ -57,5 +63,6 @@ def calibrate(game: Game, *, progress: Callable[[str], None] | None = None) -> F
     if not game.is_observed:
         fix = "add lines such as `calibrate cost between 10 and 100` and `observe mean_price = 110`"
         raise input_error("the model has no `observe` line, so there is nothing to fit", fix)
-    fitted = fit(game, progress=progress)
-    return Fit(fitted, fitted.calibration or calibration_of(game.base_case(), None, progress))
+    clock = Clock(SolveOptions(time_limit=time_limit).time_limit)
+    fitted = fit(game, progress=progress, clock=clock)
+    return Fit(fitted, fitted.calibration or calibration_of(game.base_case(), None, progress, clock))

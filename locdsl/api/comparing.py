@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -87,7 +86,7 @@ def compare(
     pure, engine, seed, tolerance
         As for `solve`.
     time_limit
-        Seconds for the whole comparison. What is not solved by then is reported as undecided. Each draw, and
+        Seconds for the fit and the comparison. What is not solved by then is undecided. Each draw, and
         each step of the search for a break-even value, has this limit to itself.
     break_even
         A param. Each scenario gets its values at which buyers lose nothing in total, and in every market.
@@ -145,10 +144,11 @@ def compare(
     if break_even is not None:
         sensitivity.check_break_even(game, break_even)
     once = partial(_compare_once, names=names, base=base, remedies=sales, options=options)
-    found = once(fit(game, progress=tell), by=by, progress=tell)
+    clock = Clock(time_limit)
+    found = once(fit(game, progress=tell, clock=clock), clock, by=by, progress=tell)
     if found.base is None:
         return found
-    again = sensitivity.Again(found.game.base_case(), found.base, once)
+    again = sensitivity.Again(found.game.base_case(), found.base, once, time_limit)
     if break_even is not None:
         found = sensitivity.with_break_even(found, again, break_even, tell)
     if planned:
@@ -158,6 +158,7 @@ def compare(
 
 def _compare_once(
     game: Game,
+    clock: Clock,
     *,
     names: Sequence[str],
     base: str | None,
@@ -168,7 +169,7 @@ def _compare_once(
     start: Allocation | None = None,
 ) -> Comparison:
     found = study.compare(
-        game, names, Search(options), progress, base=base, by=by, remedies=remedies, start=start
+        game, names, Search(options, clock), progress, base=base, by=by, remedies=remedies, start=start
     )
     found = replace(found, remedies=remedies.most, buyers=remedies.buyers, tolerance=options.tolerance)
     return _with_warnings(found)
@@ -234,10 +235,10 @@ def _buyers(game: Game, given: str | Sequence[str]) -> tuple[str, ...]:
 
 
 class Search:
-    """Gives each search the time that the earlier ones have left."""
+    """Gives each search the time that the fit and the earlier searches have left."""
 
-    def __init__(self, options: SolveOptions) -> None:
-        self._options, self._clock, self.time_limit = options, Clock(), options.time_limit
+    def __init__(self, options: SolveOptions, clock: Clock) -> None:
+        self._options, self._clock, self.time_limit = options, clock, options.time_limit
 
     @property
     def elapsed(self) -> float:
@@ -245,10 +246,10 @@ class Search:
 
     @property
     def is_out_of_time(self) -> bool:
-        return self._seconds_left() == 0
+        return self._clock.left == 0
 
     def solve(self, game: Game, progress: study.Progress) -> Result:
-        options = replace(self._options, time_limit=self._seconds_left())
+        options = replace(self._options, time_limit=self._clock.left)
         if game.scenario is not None:
             options = replace(options, select=None, starts=0)
         result = results.solve(game, options, progress)
@@ -260,7 +261,7 @@ class Search:
     def allocate(self, market: MarketModel, start: Allocation | None) -> Allocation | None:
         game, engine = market.game, self._options.engine
         if engine != "auto":
-            market = Responder(game, engine, Clock(self._seconds_left()), market).payoffs.market
+            market = Responder(game, engine, Clock(self._clock.left), market).payoffs.market
         try:
             return market.allocate(((),) * len(game.firms), start)
         except (OutOfTimeError, SolverError):
@@ -268,19 +269,15 @@ class Search:
 
     def confirm(self, game: Game, profile: MixedProfile) -> Outcome | None:
         tolerance = self._options.mixed_tolerance
-        options = replace(self._options, time_limit=self._seconds_left(), tolerance=tolerance)
+        options = replace(self._options, time_limit=self._clock.left, tolerance=tolerance)
         outcome = results.evaluate(game, profile, options)
         is_content = all(f.regret is not None and f.best_response is None for f in outcome.firms.values())
         return outcome if is_content else None
 
     def best_response(self, game: Game, firm: int, profile: Profile) -> Sites:
-        responder = Responder(game, self._options.engine, Clock(self._seconds_left()))
+        responder = Responder(game, self._options.engine, Clock(self._clock.left))
         tolerance = self._options.suited_to(responder.payoffs.market).pure_tolerance
         try:
             return responder.regret(firm, as_mixed(profile), tolerance).best.sites
         except (OutOfTimeError, SolverError):
             return profile[firm]
-
-    def _seconds_left(self) -> float:
-        limit = self._options.time_limit
-        return math.inf if limit is None else max(0.0, limit - self._clock.elapsed)

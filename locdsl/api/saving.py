@@ -188,6 +188,7 @@ def report_of(
 
 def evaluation_report(game: Game, outcome: Outcome) -> Report:
     """The report of `evaluate`, which has a verdict on the outcome."""
+    game = at_values(game, outcome.calibration)
     names, decided = Names(game), all(firm.regret is not None for firm in outcome.firms.values())
     return _report(game, names, summarise_evaluation(game, names, outcome), None, decided)
 

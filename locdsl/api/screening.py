@@ -17,6 +17,7 @@ from locdsl.equilibrium.options import EngineOption
 from locdsl.errors import input_error
 from locdsl.game.model import Game
 from locdsl.report.screens import ScreensReport
+from locdsl.response.clock import Clock
 from locdsl.wording import code, listed
 
 _USUAL_CATCHMENT = 0.8
@@ -91,14 +92,15 @@ def screen(
     thresholds = _thresholds(hhi=max_hhi, delta=max_delta, share=max_share, guppi=max_guppi)
     options = search_options(game, select, starts, pure, engine, seed, tolerance, time_limit)
     tell = progress or (lambda _: None)
-    game = fit(game, progress=tell)
+    clock = Clock(time_limit)
+    game = fit(game, progress=tell, clock=clock)
     before = game if base is None else replace(game.scenarios[base].build(), shortcuts=game.shortcuts)
     acquirers = sites.final_acquirers(game.scenarios[name].mergers)
     if not (parties := merging_firms(before, acquirers)):
         cause = f"the base case does not have two of the firms that merge in {code(name)}"
         raise input_error(cause, "screens need the parties' sales before the merger, so choose another base")
     remarks = tuple(_on_other_changes(before, game.scenarios[name].build(), acquirers))
-    status, state, notes, _ = study.solve_base(game, before, Search(options), tell)
+    status, state, notes, _ = study.solve_base(game, before, Search(options, clock), tell)
     found = Screens(before, status, None, name, parties, radii, share, thresholds, notes=notes + remarks)
     if state is None:
         found = replace(found, decided=status != "undecided")

@@ -18,6 +18,7 @@ from locdsl.errors import InputError, Place, input_error, suggestion
 from locdsl.files import check_writable
 from locdsl.game.model import Game
 from locdsl.game.result import Outcome
+from locdsl.response.clock import Clock
 from locdsl.sweeps.cases import MAX_CASES
 from locdsl.sweeps.draws import Draws
 from locdsl.sweeps.runner import Runner
@@ -37,14 +38,16 @@ class Again:
     game: Game
     base: Outcome
     compare: Callable[..., Comparison]
+    time_limit: float | None
 
     def __call__(self, params: Mapping[str, object], **options: object) -> Comparison:
-        game = fit(self.game.rebuild(params), earlier=self.game)
+        clock = Clock(self.time_limit)
+        game = fit(self.game.rebuild(params), earlier=self.game, clock=clock)
         if sites.can_move(game):
             kept, must_change = sites.likeliest_sites(game, self.base)
             start = {firm: own for firm, own in enumerate(kept) if firm not in must_change}
             game = replace(game, start={**game.start, **start})
-        return self.compare(game, start=last_allocation(game), **options)
+        return self.compare(game, clock, start=last_allocation(game), **options)
 
 
 def checked_draws(

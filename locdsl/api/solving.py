@@ -14,6 +14,7 @@ from locdsl.game.result import Outcome, Result
 from locdsl.language.building.profile import resolve_profile
 from locdsl.report.names import Names
 from locdsl.report.results.summary import warnings_of
+from locdsl.response.clock import Clock
 
 
 def solve(
@@ -59,7 +60,7 @@ def solve(
         The largest regret that an equilibrium allows, as a share of the firm's operating profit. The default
         is 1e-9 for a pure equilibrium, and 1e-6 for a mixed one.
     time_limit
-        Stop after this many seconds, and report what was found until then.
+        Stop after this many seconds, including those of a fit, and report what was found until then.
     progress
         A function that is called with a short description of each step.
 
@@ -87,8 +88,9 @@ def solve(
     """
     require_game(game)
     options = SolveOptions(method, engine, pure, all, seed, tolerance, time_limit, starts, select)
-    game = fit(game, progress=progress)
-    result = results.solve(game, options, progress or (lambda _: None))
+    clock = Clock(time_limit)
+    game = fit(game, progress=progress, clock=clock)
+    result = results.solve(game, options, progress or (lambda _: None), clock=clock)
     return replace(result, warnings=warnings_of(game, result), calibration=game.calibration)
 
 
@@ -112,7 +114,7 @@ def evaluate(
     engine, tolerance
         As for `solve`.
     time_limit
-        Stop looking for best responses after this many seconds.
+        Stop fitting and looking for best responses after this many seconds.
 
     Returns
     -------
@@ -136,7 +138,9 @@ def evaluate(
     """
     require_game(game)
     options = SolveOptions(engine=engine, tolerance=tolerance, time_limit=time_limit)
-    game = fit(game)
+    clock = Clock(time_limit)
+    game = fit(game, clock=clock)
+    options = replace(options, time_limit=time_limit and clock.left)
     outcome = results.evaluate(game, as_mixed(resolve_profile(game, _with_ids(game, at))), options)
     return replace(outcome, calibration=game.calibration)
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from locdsl.api.comparing import compare
 from locdsl.api.sensitivity import changed_options
 from locdsl.api.solving import solve
-from locdsl.calibration.fit import fit
+from locdsl.calibration.fit import at_values
 from locdsl.comparison.result import Comparison
 from locdsl.equilibrium.options import SolveOptions
 from locdsl.errors import InputError, input_error
@@ -159,8 +159,9 @@ class _Solve:
 
     def __call__(self, case: Case) -> Row:
         params = {**self.settings, **case.params}
-        game = fit(self.model.build(params, scenario=case.scenario))
+        game = self.model.build(params, scenario=case.scenario)
         result = solve(game, **asdict(self.options))
+        game = at_values(game, result.calibration)
         try:
             row = result_row(game, result, self._compared(game))
         except InputError as error:

@@ -24,7 +24,7 @@ from locdsl_verify.comparison import ComparisonClaim, is_comparison
 from locdsl_verify.limits import Deadline
 from locdsl_verify.markets import market_model
 from locdsl_verify.proofs.methods import ProofMethod
-from locdsl_verify.report import Report
+from locdsl_verify.report import Check, Report
 from locdsl_verify.result import Claim, read_root
 from locdsl_verify.solver import Solver, Trade, TradeFinder
 
@@ -112,8 +112,11 @@ def verify(
             raise input_error(cause, "leave out the file; the method `certificate` works without one")
         game = game.base_case()
     stated = calibration.read(claim.calibration) if claim else None
-    game = (claim and calibration.at_recorded_values(game, claim.params, stated)) or _fit(game)
     deadline = Deadline(time_limit)
+    game = (claim and calibration.at_recorded_values(game, claim.params, stated)) or _fit(game, time_limit)
+    if game.calibration and game.calibration.is_out_of_time:
+        stopped = Check("the fit", "undecided", "time ran out, and every other claim rests on its values")
+        return Report(game.name, tolerance or PURE_TOLERANCE, (stopped,))
     if isinstance(claim, ComparisonClaim):
         report = verify_comparison(game, claim, SOLVER, request, deadline, only)
     elif claim:
@@ -163,13 +166,14 @@ def _read(result: Result | Comparison | Mapping[str, Any] | str | PathLike[str])
     return ComparisonClaim(root) if is_comparison(root) else Claim(root)
 
 
-def _fit(game: Game) -> Game:
+def _fit(game: Game, time_limit: float | None) -> Game:
     if not game.is_observed:
         return game
 
     from locdsl.calibration.fit import fit
+    from locdsl.response.clock import Clock
 
-    return fit(game)
+    return fit(game, clock=Clock(time_limit))
 
 
 def _solve(game: Game, **options: Any) -> Result:

@@ -7,6 +7,10 @@ from locdsl.game.model import Game
 from locdsl.wording import code, counted, listed, rounded
 
 RAN_OUT = "The fit was stopped before it settled, so other values may meet the targets better."
+OUT_OF_TIME = (
+    "The time limit stopped the fit. Its values are only the best that it had tried, and it has not tested "
+    "whether the targets determine them. Allow more time."
+)
 NOT_CONVERGED = "At the fitted values the markets' equilibrium was not found, so the figures are rough."
 
 _ALL = 1000

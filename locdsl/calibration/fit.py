@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -23,6 +24,7 @@ from locdsl.game.row_order import in_id_order
 from locdsl.markets import inversion
 from locdsl.markets.allocation import Allocation
 from locdsl.markets.model import market_model
+from locdsl.response.clock import Clock, OutOfTimeError
 from locdsl.wording import code, counted, listed
 
 Progress = Callable[[str], None]
@@ -45,11 +47,14 @@ class _WarmStart(NamedTuple):
     """None unless the fit met every target, and the targets determine every param."""
 
 
-def fit(game: Game, earlier: Game | None = None, progress: Progress | None = None) -> Game:
+def fit(
+    game: Game, earlier: Game | None = None, progress: Progress | None = None, clock: Clock | None = None
+) -> Game:
     """The game at its fitted values, with its `calibration`. Its scenarios inherit both.
 
     A game that is fitted already, or has no targets, is returned as it is. `earlier` is a fitted game of the
-    same model, from whose values the fit starts. The answer depends on these two games alone.
+    same model, from whose values the fit starts. The answer depends on these two games alone, unless
+    the `clock` stops the fit.
     """
     if game.calibration or not game.is_observed:
         return game
@@ -58,8 +63,9 @@ def fit(game: Game, earlier: Game | None = None, progress: Progress | None = Non
     base = game.base_case()
     if not (base.unknowns or base.calibrates_by_site) and _without_start(base):
         return game
-    fitted = at_values(game, calibration_of(base, earlier.calibration if earlier else None, progress))
-    return fitted if earlier else _FITTED.setdefault(game, fitted)
+    found = calibration_of(base, earlier.calibration if earlier else None, progress, clock or Clock())
+    fitted = at_values(game, found)
+    return fitted if earlier or found.is_out_of_time else _FITTED.setdefault(game, fitted)
 
 
 def last_allocation(game: Game) -> Allocation | None:
@@ -77,7 +83,9 @@ def at_values(game: Game, calibration: Calibration | None) -> Game:
     return game.rebuild(params, calibration.site_shifts if game.calibrates_by_site else None, calibration)
 
 
-def calibration_of(base: Game, earlier: Calibration | None, progress: Progress | None) -> Calibration:
+def calibration_of(
+    base: Game, earlier: Calibration | None, progress: Progress | None, clock: Clock
+) -> Calibration:
     """Raises `InputError` if the sites are not known, or the markets have no answer where the fit starts."""
     if missing := _without_start(base):
         cause = (
@@ -88,18 +96,19 @@ def calibration_of(base: Game, earlier: Calibration | None, progress: Progress |
         raise input_error(cause, fix, base.targets[0].place)
     warm = earlier.warm_start if earlier else None
     if not (earlier and isinstance(warm, _WarmStart)):
-        return _Fit(base, None, progress).run(widely=True)
+        return _Fit(base, None, progress, clock).run(widely=True)
     resumed = at_values(base, earlier)
     if _problem(resumed) == warm.problem:
         return earlier
-    return _Fit(resumed, warm, progress).run(widely=not earlier.missed)
+    return _Fit(resumed, warm, progress, clock).run(widely=not earlier.missed)
 
 
 class _Fit:
     """One fit. It works on the game in the order of its ids, so that the order of rows changes no digit."""
 
-    def __init__(self, game: Game, warm: _WarmStart | None, progress: Progress | None) -> None:
-        self._game, self._warm, self._progress = game, warm, progress or (lambda _: None)
+    def __init__(self, game: Game, warm: _WarmStart | None, progress: Progress | None, clock: Clock) -> None:
+        self._game, self._warm, self._clock = game, warm, clock
+        self._progress = progress or (lambda _: None)
         self._unknowns = sorted(game.unknowns)
         self._names = [unknown.name for unknown in self._unknowns]
         self._last, self._allocations = warm.allocation if warm else None, 0
@@ -110,11 +119,17 @@ class _Fit:
         self._search = LeastSquares(self._trial, low, high, scale)
 
     def run(self, *, widely: bool) -> Calibration:
-        search, point = self._search, self._point(self._start, self._game)
-        if point is None:
+        if (point := self._point(self._start, self._game)) is None:
             cause = "the markets' equilibrium was not found at the values from which the fit starts"
             raise input_error(cause, "declare other values for the params", self._game.targets[0].place)
-        self._count, slopes = len(point.residuals), self._warm.slopes if self._warm else None
+        self._best, self._count = point, len(point.residuals)
+        try:
+            return self._from(point, widely)
+        except OutOfTimeError:
+            return replace(self._record(self._best.values, [doubts.OUT_OF_TIME], None), is_out_of_time=True)
+
+    def _from(self, point: Point, widely: bool) -> Calibration:
+        search, slopes = self._search, self._warm.slopes if self._warm else None
         if slopes is not None and len(slopes) == self._count and (met := search.by_secants(point, slopes)):
             return self._record(met.values, self._at_limits(met.values), slopes)
         if not self._names:
@@ -164,11 +179,15 @@ class _Fit:
         return self._last
 
     def _trial(self, values: Floats) -> Point | None:
+        self._clock.check()
         try:
             point = self._point(values)
         except InputError:
             return None
-        return point if point and len(point.residuals) == self._count else None
+        if point is None or len(point.residuals) != self._count:
+            return None
+        self._best = min(self._best, point, key=lambda each: each.cost)
+        return point
 
     def _point(self, values: Floats, built: Game | None = None) -> Point | None:
         game = in_id_order(built or self._built(values))

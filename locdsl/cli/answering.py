@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from locdsl.cli.console import progress, say_json, show, tell, tell_notes
+from locdsl.cli.console import say_json, show, tell, tell_notes
 from locdsl.cli.exits import ExitCode
 from locdsl.cli.options import load_game
 from locdsl.errors import InputError
@@ -24,23 +24,13 @@ def prepare(
     outputs: Sequence[Path],
     scenario: str | None = None,
 ) -> Game:
-    """Load the game and fit it. An output that would fail later fails now."""
+    """Load the game. An output that would fail later fails now."""
     for path in outputs:
         writers.check_path(path, kind.FORMATS)
     game = load_game(model, settings, outputs, scenario=scenario)
     for path in outputs:
         writers.check_game(path, game)
-    return fitted(game)
-
-
-def fitted(game: Game) -> Game:
-    if not game.is_observed:
-        return game
-
-    from locdsl.calibration.fit import fit
-
-    with progress("Fitting") as show_progress:
-        return fit(game, progress=show_progress)
+    return game
 
 
 def deliver(report: Report, outputs: Sequence[Path], as_json: bool) -> ExitCode:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from locdsl.cli import options
-from locdsl.cli.answering import deliver, fitted, prepare
+from locdsl.cli.answering import deliver, prepare
 from locdsl.cli.console import progress, say, say_json, show, tell, tell_notes
 from locdsl.cli.exits import ExitCode
 from locdsl.errors import Diagnostic, InputError, input_error
@@ -97,13 +97,16 @@ def calibrate(
         ),
     ] = None,
     as_json: options.AsJson = False,
+    time_limit: options.TimeLimit = None,
 ) -> ExitCode:
     """Fit params to what was observed, and show how well they fit."""
     from locdsl.api import calibrating
     from locdsl.report.calibration import CalibrationReport
 
     game = prepare(CalibrationReport, model, settings, outputs or [])
-    return deliver(CalibrationReport(calibrating.calibrate(game)), outputs or [], as_json)
+    with progress("Calibrating") as show_progress:
+        found = calibrating.calibrate(game, time_limit=time_limit, progress=show_progress)
+    return deliver(CalibrationReport(found), outputs or [], as_json)
 
 
 def check(
@@ -167,12 +170,14 @@ def export(
             f"a {suffix} file holds the whole game, so --firm and --at do not apply",
             "remove these options, or write a .lp or .mps file",
         )
-    game = fitted(options.load_game(model, settings, outputs=[output], scenario=scenario))
+    game = options.load_game(model, settings, outputs=[output], scenario=scenario)
 
     from locdsl.api import exporting
+    from locdsl.calibration.fit import fit
 
     description = ""
-    with progress(f"Writing {output}"):
+    with progress(f"Writing {output}") as show_progress:
+        game = fit(game, progress=show_progress)
         if suffix in _PROGRAMS:
             description = ". " + exporting.export_best_response(game, firm, sites, output)
         else:

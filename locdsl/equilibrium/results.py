@@ -29,13 +29,15 @@ def solve(
     progress: Progress,
     leader_starts: Sequence[Sites] = (),
     market: MarketModel | None = None,
+    clock: Clock | None = None,
 ) -> Result:
     """The work of `locdsl.solve`, which documents it.
 
     A leader is sure to do as well as with any of the `leader_starts`. A `market` replaces the game's model.
+    A `clock` has been running since before the fit.
     """
     options.check_against(game)
-    responder = Responder(game, options.engine, Clock(options.time_limit), market)
+    responder = Responder(game, options.engine, clock or Clock(options.time_limit), market)
     options = options.suited_to(responder.payoffs.market)
     if game.leader is None:
         state = search(responder, options, progress)
@@ -75,7 +77,8 @@ def _search_with_leader(
     responder: Responder, options: SolveOptions, progress: Progress, leader_starts: Sequence[Sites]
 ) -> tuple[SearchState, LeaderFindings]:
     """The equilibria of simultaneous moves come first: as starts, and to show what leading is worth."""
-    game, limit = responder.game, options.time_limit and options.time_limit * _SIMULTANEOUS_SHARE
+    game = responder.game
+    limit = options.time_limit and min(options.time_limit * _SIMULTANEOUS_SHARE, responder.clock.left)
     first = Responder(game, options.engine, Clock(limit), responder.payoffs.market) if limit else responder
     state = search(first, replace(options, pure=False, time_limit=limit), progress)
     starts = [state.local_equilibrium[0]] if state.local_equilibrium else _different(state)

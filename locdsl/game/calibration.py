@@ -52,6 +52,8 @@ class Calibration:
     """How many times the fit solved the markets."""
     warm_start: object = field(default=None, compare=False, repr=False)
     """What a later fit of the same model can begin from. Only the fit reads it."""
+    is_out_of_time: bool = field(default=False, repr=False)
+    """Whether the time limit stopped the fit. A warning then says so."""
 
     @property
     def missed(self) -> bool:

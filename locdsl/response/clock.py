@@ -27,10 +27,13 @@ class Clock:
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
+    @property
+    def left(self) -> float:
+        return max(0.0, self._limit - self.elapsed)
+
     def remaining(self) -> float:
         """Seconds left; raises when there are none."""
-        left = self._limit - self.elapsed
-        if left <= 0:
+        if not (left := self.left):
             raise OutOfTimeError
         return left
 

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import locdsl
+from locdsl.calibration.fit import fit
+from locdsl.response.clock import Clock
 from tests.calibration.games import HUFF, LOGIT, TWO_TOWNS, observe, priced, simulated, tables
 from tests.cli.runner import run
 from tests.docs.pages import fenced
@@ -42,6 +44,34 @@ def test_each_command_gives_the_fitted_values_and_the_warnings(write, command, t
     assert command == "calibrate" or "Fitted to 1 target: cost = 8." in ran.stdout
     assert "cost = 8 (fitted)" in files[0]
     assert "Fitted to 1 target: cost = 8." in files[1]
+
+
+@pytest.mark.parametrize(("command", "code"), [("compare", 3), ("screen", 3), ("solve", 0), ("evaluate", 0)])
+def test_a_fit_that_the_time_limit_stops_is_not_passed_off_as_finished(write, command, code):
+    """`solve` and `evaluate` have nothing to search for, since no firm can move."""
+    ran = run(command, write(MET), "--time-limit", "0", "--json")
+    document = json.loads(ran.stdout)
+    assert (ran.code, document["params"]["cost"]) == (code, 5)
+    assert "The time limit stopped the fit" in " ".join(document["warnings"])
+
+
+def test_a_stopped_fit_refutes_nothing_and_is_not_kept(write):
+    game = locdsl.loads(TWO_TOWNS + MET + "expect consumer_surplus = 1950")
+    assert locdsl.verify(game, time_limit=0).verdict == "undecided"
+    assert locdsl.verify(game).verdict == "verified"
+    with pytest.warns(UserWarning, match="fit"):
+        rows = locdsl.sweep(write(MET), {"other": [1]}, time_limit=0, jobs=1)
+    assert "stopped the fit" in rows.warnings[0]
+
+
+def test_a_stopped_fit_gives_the_best_values_that_it_tried():
+    class Counting(Clock):
+        left = property(lambda self: float(self.steps < 5))
+
+    found = fit(locdsl.loads(TWO_TOWNS + MET), clock=Counting()).calibration
+    assert found.is_out_of_time
+    assert 5 < found.fitted["cost"] <= 15
+    assert found.targets[0].fitted == pytest.approx(found.fitted["cost"] + 10)
 
 
 def test_check_does_not_fit(write):
