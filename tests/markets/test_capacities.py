@@ -1,5 +1,6 @@
 """Capacities, rising costs, price takers and logit choice, against published values and other methods."""
 
+import pickle
 from dataclasses import replace
 from random import Random
 
@@ -400,3 +401,38 @@ def test_no_profit_is_above_its_bound(rule):
         for firm, earned in enumerate(profits(result.equilibria[0])):
             assert earned <= model.profit_bound(firm, profile)
     assert market_model(towns(a=1)).profit_bound(0, ((), ())) < 200
+
+
+@pytest.mark.parametrize(("rule", "bound"), [("price", 20 * 20), ("quantity", 20 * 35)])
+def test_a_rival_s_prices_lower_the_bound(rule, bound):
+    """A fills its capacity at home, where B alone charges its cost of 30, or as a monopolist 45."""
+    game = towns(f"competition {rule}", demand="linear(alpha = 600, beta = 10)")
+    assert market_model(game).profit_bound(0, ((), ())) == pytest.approx(bound, rel=1e-3)
+
+
+def test_logit_flows_that_come_in_several_blocks_are_verified(tmp_path):
+    random, plants = np.random.default_rng(0), 300
+    for name, count in (("markets", 1800), ("sites", plants)):
+        table = pd.DataFrame(random.uniform(0, 100, (count, 2)), columns=["x", "y"])
+        table.assign(owner=[f"F{row % 3}" for row in table.index]).to_csv(
+            tmp_path / f"{name}.csv", index_label="id"
+        )
+    (tmp_path / "model.loc").write_text("""
+        markets from "markets.csv"
+        candidates from "sites.csv"
+        distance euclidean(x, y)
+        demand linear(alpha = 100, beta = 1)
+        choice logit(dispersion = 4)
+        capacities enforced
+        firms from candidates by owner { production 30 tax 0.1 * distance capacity 500 }
+    """)
+    game = locdsl.load(tmp_path / "model.loc")
+    assert len(list(allocate(game).flow_blocks)) == 2
+    result = locdsl.solve(game)
+    assert max(shadow_costs(result.equilibria[0])) > 0
+    assert locdsl.verify(game, result, strict=True).ok
+    flows = pickle.loads(pickle.dumps(result.equilibria[0].sales))()
+    assert (len(flows.plant), flows.quantity.sum()) == (
+        plants * 1800,
+        pytest.approx(sum(result.equilibria[0].markets.quantity)),
+    )

@@ -11,6 +11,7 @@ from locdsl.errors import input_error
 from locdsl.game.model import Competition, Floats, Game, Indices, Mask, MixedProfile, Profile, as_mixed
 from locdsl.markets import demand
 from locdsl.markets.allocation import Allocation, Diversion, Plants, Surplus, sum_by
+from locdsl.markets.capacities.bound import duality_bound, price_ceilings
 from locdsl.markets.capacities.equilibrium import Equilibrium, NoFinitePriceError, check_prices, equilibrium
 from locdsl.markets.capacities.flows import flows_of
 from locdsl.markets.capacities.industry import Industry, Sales, Supply
@@ -41,6 +42,7 @@ class Capacities(MarketModel):
         self._pairs = plants * len(game.market_ids)
         is_small = self._pairs <= _CACHED_CELLS // 4
         self._rows = lru_cache(4 * len(game.firms) if is_small else 0)(self._find_rows)
+        self._ceilings = lru_cache(_CACHED_CELLS // len(game.market_ids) // 8 + 1)(self._find_ceilings)
 
     @property
     def work(self) -> float:
@@ -71,33 +73,12 @@ class Capacities(MarketModel):
         return True
 
     def profit_bound(self, firm: int, profile: Profile) -> float:
-        """Rivals only take sales away, so the duality bound of a monopolist with these plants holds.
-
-        It holds at any shadow costs. This takes the least over a few, each common to all limited plants.
-        Under logit choice there is no bound, since a rival can raise a firm's sales by lowering the index.
-        """
         if "dispersion" in self.game.arrays:
             return math.inf
         plants = Plants.of(self.game, as_mixed(profile))
         own = self.industry(Plants._make(column[plants.firm == firm] for column in plants))
-        supply, cost = own.supply, own.cost
-        if not len(cost):
-            return 0.0
-        least, bounds = cost.min(axis=0), []
-        with np.errstate(all="ignore"):
-            margins = demand.monopoly_margin(own.demand, least)
-            highest = margins.max(where=margins < np.inf, initial=0.0) * supply.is_limited.any()
-            for shadow_cost in np.unique(highest * np.array([0, 0.1, 0.25, 0.5, 0.75, 1, 1.5])):
-                least = (cost + shadow_cost * supply.is_limited[:, None]).min(axis=0)
-                buys = (least < np.inf) & (own.demand.alpha > 0)
-                margin = demand.monopoly_margin(own.demand, least)
-                if not ((least > 0) & (margin < np.inf))[buys].all():
-                    return math.inf
-                sold = demand.quantity(own.demand, least, margin)
-                made = np.where(supply.is_limited, supply.output(shadow_cost), 0.0)
-                rents = shadow_cost * made - supply.extra_cost(made)
-                bounds.append(float((sold * margin.clip(0))[buys].sum() + rents.sum()))
-        return min(bounds) * (1 + self.tolerance)
+        ceilings = self._ceilings(firm, (*profile[:firm], (), *profile[firm + 1 :]))
+        return duality_bound(own, ceilings) * (1 + self.tolerance)
 
     def diversion(self, allocation: Allocation, closing: Indices) -> Diversion:
         """Under logit choice the other plants keep their prices, so the price index rises.
@@ -199,6 +180,10 @@ class Capacities(MarketModel):
 
     def _equilibrium(self, industry: Industry, start: Floats | None) -> Equilibrium:
         return equilibrium(industry, start)
+
+    def _find_ceilings(self, firm: int, profile: Profile) -> Floats:
+        plants = Plants.of(self.game, as_mixed(profile))
+        return price_ceilings(self.industry(Plants._make(column[plants.firm != firm] for column in plants)))
 
     def _find_rows(self, firm: int, sites: tuple[int, ...]) -> tuple[Floats, Floats]:
         """Plant × market: the delivered costs, and the appeal if buyers choose by logit."""
