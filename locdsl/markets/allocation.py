@@ -135,7 +135,7 @@ class Allocation:
     It is infinite where the firm cannot deliver. The price index is then `buyers.price`.
     """
     pivotal: Mask | None = None
-    """Under price competition with capacities at a pure profile: the firms that rivals could not replace."""
+    """Under price competition with capacities: the firms that rivals could not replace, in any play."""
 
     @cached_property
     def flows(self) -> Flows:

@@ -191,6 +191,7 @@ class MarketModel(ABC):
         means: dict[str, Floats] = {}
         flows: list[Flows] = []
         shadow_cost, seen, converged = np.zeros(len(plants.site)), np.zeros(count), True
+        pivotal = np.zeros(len(self.game.firms), dtype=np.bool_)
         buyers = welfare = Surplus(np.full(count, np.inf), np.zeros(count))
         for probability, part in parts:
             for name in _AVERAGED:
@@ -201,6 +202,8 @@ class MarketModel(ABC):
             rows = plants.positions(*part.plants)
             if part.shadow_cost is not None:
                 shadow_cost[rows] += probability[0] * part.shadow_cost
+            if part.pivotal is not None and probability[0] > 0:
+                pivotal |= part.pivotal
             plant, market, *amounts = part.flows.where(probability[part.flows.market] > 0)
             flows.append(Flows(rows[plant], market, *(probability[market] * each for each in amounts)))
             if sum(len(each.plant) for each in flows[1:]) > _FLOWS_HELD:
@@ -219,7 +222,7 @@ class MarketModel(ABC):
             shadow_cost=None if part.shadow_cost is None else shadow_cost,
             converged=converged,
             markups=None,
-            pivotal=None,
+            pivotal=None if part.pivotal is None else pivotal,
             **means,
         )
 

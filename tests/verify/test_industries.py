@@ -7,6 +7,7 @@ import pytest
 
 import locdsl
 from locdsl.api import verifying
+from locdsl.markets.model import market_model
 from tests.verify.games import claim, refutations
 from tests.verify.industries import industry
 from tests.verify.test_duality import THREE_TOWNS
@@ -71,6 +72,23 @@ def test_a_firm_is_pivotal_if_its_rivals_are_full(pivotal, found):
     result["equilibria"][0]["pivotal"] = pivotal
     errors = refutations(locdsl.verify(game, result))
     assert [error[: len(start)] for error, start in zip(errors, found, strict=True)] == found
+
+
+def test_in_a_mix_a_firm_is_pivotal_if_it_is_so_in_any_play():
+    """B is pivotal where A has the small plant, as in the three towns, and not where A has no limit."""
+    text = THREE_TOWNS.replace("facilities 0  existing [w]", "facilities 1")
+    game = locdsl.loads(text.replace("capacity size", "capacity if(km == 0, size, inf)"))
+    assert locdsl.evaluate(game, {"A": ["m"]}).pivotal == ()
+    mixes = (((0,), 0.5), ((1,), 0.5)), (((), 1.0),)
+    assert market_model(game).expected(mixes).pivotal.tolist() == [False, True]
+
+    def report(pivotal):
+        result = claim("mixed", A=[(["w"], 0.5), (["m"], 0.5)])
+        result["equilibria"][0]["pivotal"] = pivotal
+        return str(locdsl.verify(game, result))
+
+    assert "pivotal" not in report(["B"])
+    assert "B is pivotal, and is not listed as such" in report([])
 
 
 def test_the_laws_that_need_no_property_hold():

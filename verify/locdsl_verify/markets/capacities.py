@@ -243,9 +243,9 @@ class _Allocation(Allocation):
         self.relative_surplus += probability * relative_surplus
         self.surplus_noise += probability * (error + CANCELLATION) * found.quantity * found.price_scale
         self.may_be_one_of_many |= error > 0 and found.may_be_one_of_many
-        is_pure = as_pure(self.profile) is not None
-        self.pivotal = found.pivotal if is_pure else None
-        if found.markups is not None and is_pure:
+        if probability > 0:
+            self.pivotal = found.pivotal if self.pivotal is None else self.pivotal | found.pivotal
+        if found.markups is not None and as_pure(self.profile) is not None:
             index_noise = (error + DIFFERENCE_ERROR) * found.price_scale
             self.logit_prices = LogitPrices(
                 np.where(curves.alpha > 0, found.price, np.inf), found.markups, index_noise
