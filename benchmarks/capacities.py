@@ -178,7 +178,10 @@ def beside_pyblp(model: Path) -> str:
         xi=np.zeros(plants * markets),
     )
     began = time.perf_counter()
-    prices = simulation.replace_endogenous(costs=industry.cost.T.ravel()).product_data.prices
+    # By default it also finds the derivatives of profits, which takes most of its time.
+    prices = simulation.replace_endogenous(
+        costs=industry.cost.T.ravel(), compute_gradients=False, compute_hessians=False
+    ).product_data.prices
     theirs = time.perf_counter() - began
     difference = np.abs(prices.ravel() - (industry.cost + found.markup[industry.firm]).T.ravel()).max()
     return (
