@@ -233,6 +233,14 @@ def test_slack_capacities_give_the_answers_without_them(rule):
         assert slack.markets.supplier == plain.markets.supplier or rule == "quantity"
 
 
+@pytest.mark.parametrize("dispersion", [10, 1, 1e-6])
+def test_logit_choice_with_no_limit_gives_what_the_search_for_shadow_costs_gives(dispersion):
+    rule = f"choice logit(dispersion = {dispersion})"
+    unlimited, slack = (outcome_of(towns(rule, a=capacity)) for capacity in ("inf", 1e6))
+    assert unlimited.markets.price == pytest.approx(slack.markets.price, rel=1e-12)
+    assert profits(unlimited) == pytest.approx(profits(slack), rel=1e-12)
+
+
 @pytest.mark.parametrize("capacity", [20, "inf"])
 @pytest.mark.parametrize("dispersion", [1e-3, 1e-6, 1e-10])
 def test_a_vanishing_dispersion_gives_price_competition(capacity, dispersion):

@@ -75,6 +75,12 @@ class _Search:
 
     def run(self, start: Floats | None) -> Solution:
         zero = np.zeros(len(self._industry.firm))
+        has_cap = (self._industry.demand.max_price < np.inf).any()
+        if self._dispersion and not (self._supply.is_limited.any() or has_cap):
+            # No plant can have a shadow cost and no market can be rationed, so no search is needed.
+            self._markets.focus(zero, _NARROW * self._scale)
+            if self._is_proved(zero, trade := self._markets.settle(zero, zero), TOLERANCE):
+                return Solution(zero, trade, True, 0)
         start = zero if start is None else np.where(self._supply.is_limited, start, 0.0)
         # The first attempt keeps a start that is already an equilibrium. Each has a width and a patience.
         attempts = [(start, 1e-9, 0)] if self._dispersion < _WARM * self._scale else []
