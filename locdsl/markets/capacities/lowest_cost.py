@@ -410,7 +410,10 @@ class QuantityMarkets(_LowestCost):
         return _Clearing(lead, least, margin, least + margin, sales)
 
     def _limit_of(self, curves: Demand, least: Floats) -> Floats:
-        market, seller = np.divmod(np.flatnonzero((least < np.inf).T), len(least))
+        """No seller whose cost is above the cheapest one's monopoly price affects the price."""
+        lowest = least.min(axis=0)
+        is_priced_out = least > lowest + demand.monopoly_margin(curves, lowest).clip(0)
+        market, seller = np.divmod(np.flatnonzero(((least < np.inf) & ~is_priced_out).T), len(least))
         offers = _Offers(_Runs(market), seller, self.industry.seller_takes_price[seller])
         return self._clear(curves, offers, least[seller, market]).limit
 
