@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from locdsl.game.distances import block as distance_block
 from locdsl.game.model import Family, Floats, Game, Indices, Mask
 from locdsl.language.building.demand import MatchedDemand, describe_markets, has_max_price
 from locdsl.language.building.firms import FirmPlan
-from locdsl.language.building.formulas import block_frame
+from locdsl.language.building.formulas import Formula, block_frame
 from locdsl.language.building.rules import Rules
 from locdsl.language.data.distances.common import Distances, each_block
 from locdsl.language.error_list import ErrorList
@@ -47,11 +47,12 @@ def check_bounded(
     uncapped = markets_where(demand, lambda curve: curve.needs_price_cap())
     singular = markets_where(demand, lambda curve: curve.is_infinite_at_price_zero)
 
-    errors = ErrorList()
-    reaches = []
+    errors, reaches, is_finite = ErrorList(), [], cache(partial(_always_finite, distances))
+    zero_matters = bool(singular.any())
     for plan, least_tax in zip(plans, least_taxes, strict=True):
         rents = _least_rents(plan, rules.capacities_enforced)
-        reach = partial(_reach, plan, least_tax, rents, distances, scope, uncapped, bool(singular.any()))
+        least_charge = least_tax if is_finite(plan.formulas["transport"]) else -np.inf
+        reach = partial(_reach, plan, least_charge, rents, distances, scope, uncapped, zero_matters)
         reaches.append(errors.attempt(plan.at_needed_sites, reach))
     errors.stop_if_any()
     least = np.array([one.least_cost for one in reaches if one])
@@ -59,7 +60,7 @@ def check_bounded(
     alone = uncapped & np.isfinite(least) & (absent.sum(axis=0) - absent == len(plans) - 1)
     alone[["price taker" in plan.owner.lines for plan in plans]] = False
     overflows = np.zeros_like(alone)
-    if singular.any() and rules.dispersion is None:
+    if zero_matters and rules.dispersion is None:
         overflows = np.isinf(quantity(demand, least.T)).T
 
     for wrong, explain in ((alone, _no_price_cap), (overflows, _infinite_sales)):
@@ -228,23 +229,25 @@ def _openable(plan: FirmPlan) -> Mask:
 
 def _reach(
     plan: FirmPlan,
-    least_tax: float,
+    least_charge: float,
     rents: Floats,
     distances: Distances,
     scope: Scope,
     asked: Mask,
     zero_matters: bool,
 ) -> Reach:
-    """`zero_matters` says that a least cost of 0 must be told apart from a positive one."""
+    """`least_charge` is a lower bound on transport plus tax, or minus infinity if each pair must be checked.
+
+    `zero_matters` says that a least cost of 0 must be told apart from a positive one.
+    """
     count, used, can_open = len(distances.matrix), plan.existing | plan.allowed, _openable(plan)
     fixed, usable = int(plan.existing.sum()), int((plan.existing | can_open).sum())
     may_open_none = plan.at_most or not plan.facilities
     if not used.any():
         return Reach(np.full(count, np.inf), asked)
 
-    floor = float(plan.production[used].min()) + least_tax
-    is_plain = (floor > 0 or (floor == 0 and not zero_matters)) and np.isfinite(rents).all()
-    if is_plain and _always_finite(plan, distances):
+    floor = float(plan.production[used].min()) + least_charge
+    if (floor > 0 or (floor == 0 and not zero_matters)) and np.isfinite(rents).all():
         return Reach(np.full(count, floor if usable else np.inf), asked & (may_open_none and not fixed))
 
     firm = plan.as_firm()
@@ -272,9 +275,8 @@ def _reach(
     return reach
 
 
-def _always_finite(plan: FirmPlan, distances: Distances) -> bool:
+def _always_finite(distances: Distances, transport: Formula) -> bool:
     """The usual case, in which the two extreme distances decide for every pair."""
-    transport = plan.formulas["transport"]
     if not transport.rises or distances.farthest == np.inf:
         return False
     return bool((transport(np.array([[0.0, distances.farthest]]), np.arange(1), np.arange(2)) < 1e300).all())

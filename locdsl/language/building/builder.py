@@ -124,8 +124,9 @@ class Builder:
         index = SiteIndex(sites.ids, sites.labels, scope.params)
         if (ownership := errors.attempt(self._ownership, markets, sites, index)) is None:
             raise errors.error()
+        pairs = scope.between(markets, sites)
         built = {
-            name: errors.attempt(build_firm, owner, markets, sites, scope)
+            name: errors.attempt(build_firm, owner, pairs, self._store)
             for name, owner in ownership.owners.items()
         }
         plans = [plan for plan in built.values() if plan]
@@ -136,7 +137,6 @@ class Builder:
         if not (outline.distance and distances and curves and rules and len(plans) == len(built) > 0):
             raise errors.error()
         changed_at = self._scenario.name.place if self._scenario else None
-        pairs = scope.between(markets, sites)
         rules = self._with_capacities(rules, plans)
         errors.attempt(self._check_firms, plans, rules, curves, distances, pairs, changed_at)
         by_site = errors.attempt(calibration.by_site, outline, rules, self._scenario is not None)
@@ -272,7 +272,8 @@ class Builder:
             for demand in self._outline.demands:
                 self._errors.attempt(check_arguments, demand)
             return None
-        return build_curves(self._outline.demands, markets, self._scope)
+        demands, scope = self._outline.demands, self._scope.over("market", markets)
+        return self._store.evaluated("demand", demands, scope, partial(build_curves, demands, markets))
 
     def _check_size(self, markets: Rows, sites: Rows) -> None:
         statement = next(iter(self._outline.candidates), self._outline.markets)

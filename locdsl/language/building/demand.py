@@ -183,7 +183,7 @@ def describe_markets(markets: Rows, found: Indices) -> str:
 
 
 def build_curves(statements: Sequence[syntax.Demand], markets: Rows, scope: Scope) -> MatchedDemand:
-    scope, errors, count = scope.over("market", markets), ErrorList(), len(markets)
+    errors, count = ErrorList(), len(markets)
     demand = Demand(np.zeros(count, np.int8), *(np.zeros(count) for _ in Demand._fields[1:]))
     demand.max_price[:] = np.inf
     matched = np.zeros(count, dtype=np.intp)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from locdsl.game.model import BUDGET_SLACK, Firm, Floats, Indices, Mask
 from locdsl.language.building.formulas import Formula
 from locdsl.language.building.owners import Holding, Owner
 from locdsl.language.data.selection import leaves_nothing
+from locdsl.language.data.store import Store
 from locdsl.language.error_list import ErrorList, already_reported
 from locdsl.language.expressions.evaluation import (
     LARGEST,
@@ -33,6 +35,7 @@ from locdsl.wording import code, counted, figure
 
 T = TypeVar("T")
 
+_DISTANCE = Formula()
 RISING_COST = {"slope": 0.0, "above": 0.0, "power": 1.0}
 """The arguments of `rising cost`, with their values where the cost does not rise."""
 
@@ -46,7 +49,7 @@ class FirmPlan:
     existing: Mask
     production: Floats
     opening: Floats
-    formulas: dict[str, Formula]
+    formulas: dict[str, Formula] = field(default_factory=dict)
     """By line. There is always one for `transport`."""
     facilities: int = 0
     at_most: bool = False
@@ -97,8 +100,34 @@ class FirmPlan:
         return check()
 
 
-def build_firm(owner: Owner, markets: Rows, sites: Rows, scope: Scope) -> FirmPlan:
-    plan = _plan(owner, markets, sites, scope)
+def build_firm(owner: Owner, pairs: Scope, store: Store) -> FirmPlan:
+    """Firms share their formulas. A scenario or a draw evaluates again only the lines that it changes."""
+    errors, formulas = ErrorList(), {"transport": _DISTANCE}
+    for word in filter(owner.lines.__contains__, PAIR_LINES):
+        with errors.caught():
+            formulas[word] = _formula(owner.lines[word], pairs, store)
+    nodes: list[syntax.Node] = []
+    for _, lines, savings in owner.holdings:
+        nodes += [*(line for word, line in lines.items() if word not in PAIR_LINES), *savings]
+    key = owner.name, *((one.sites.tobytes(), *one.lines, len(one.savings)) for one in owner.holdings)
+    plan = errors.attempt(store.evaluated, "firms", nodes, pairs, partial(_checked_plan, owner), key)
+    errors.stop_if_any()
+    assert plan
+    return replace(plan, owner=owner, formulas=formulas)
+
+
+def _formula(line: syntax.Setting, pairs: Scope, store: Store) -> Formula:
+    def bound(scope: Scope) -> Formula:
+        return Formula.of(line.value, scope.in_line(line.name))
+
+    formula = store.evaluated("lines", [line], pairs, bound)
+    # It would remember the cells that other firms have read, and those are part of the fingerprint.
+    return bound(pairs) if formula.reads_on_demand else formula
+
+
+def _checked_plan(owner: Owner, pairs: Scope) -> FirmPlan:
+    scope, sites = Scope(pairs.params, pairs.notes), pairs.tables["site"]
+    plan = _plan(owner, pairs.tables["market"], sites, scope)
     if not owner.is_valid:
         raise already_reported()
     if "sites" in owner.lines and plan.facilities and not plan.allowed.any() and not plan.existing.any():
@@ -118,7 +147,6 @@ def _plan(owner: Owner, markets: Rows, sites: Rows, scope: Scope) -> FirmPlan:
         existing=owner.existing,
         production=np.zeros(count),
         opening=np.zeros(count),
-        formulas={"transport": Formula()},
     )
     if line := lines.get("sites"):
         # If the condition is invalid, the costs are checked for their names only.
@@ -138,9 +166,6 @@ def _plan(owner: Owner, markets: Rows, sites: Rows, scope: Scope) -> FirmPlan:
         plan.margin = errors.attempt(
             amounts, line.value, scope.over("market", markets), everywhere, "the margin"
         )
-    for word in filter(lines.__contains__, PAIR_LINES):
-        with errors.caught():
-            plan.formulas[word] = Formula.of(lines[word].value, scope.between(markets, sites).in_line(word))
     if not plan.facilities and not ErrorList().passes(_set_costs, plan, at_site):
         # A firm that opens nothing needs no costs at other sites, such as towns that are listed with plants.
         plan.allowed[:] = False

@@ -241,7 +241,7 @@ def apply_settings(
             name = declared_param(declared, line.name.text, line.name.place).name.text
             before = scope.param(name)
             after = overrides[name] = _new_value(line, before, scope)
-            if name in given and after != before and name not in syntax.names_in(line.value):
+            if name in given and after != before and name not in line.value.names:
                 scope.notes.append(_replaces_given(line, after))
             scope = Scope(evaluate_params(declared, overrides, file, errors), scope.notes)
     return scope, steps

@@ -40,8 +40,8 @@ def joined_columns(clause: syntax.Join, left: Table, right: Table, matches: Indi
     shared = (
         left.find(name)
         for pair in clause.pairs
-        for name in syntax.names_in(pair.left)
-        if name.casefold() in map(str.casefold, syntax.names_in(pair.right))
+        for name in pair.left.names
+        if name.casefold() in map(str.casefold, pair.right.names)
     )
     return JoinedTable(
         left,
@@ -100,7 +100,7 @@ def _key_part(expression: syntax.Expression, scope: Scope, everywhere: Mask) -> 
     """Blank where a piece of a `concat` is, since a town's code would then be that of its region."""
     part = texts(expression, scope, everywhere)
     if isinstance(expression, syntax.Call) and expression.function.text == "concat":
-        for piece in filter(syntax.names_in, expression.arguments):
+        for piece in (one for one in expression.arguments if one.names):
             part = np.where(texts(piece, scope, everywhere) == "", "", part)
     return part
 
@@ -113,7 +113,7 @@ def _paddings(expression: syntax.Expression, scope: Scope, count: int) -> Iterat
     for piece in expression.arguments:
         cells = texts(piece, scope, np.ones(count, dtype=bool)).tolist()
         longest, name = max(map(len, cells)), _as_written(piece)
-        is_code = syntax.names_in(piece) and "".join(cells).isdigit()
+        is_code = piece.names and "".join(cells).isdigit()
         widths = range(longest, longest + _MOST_LOST_ZEROS + 1) if is_code else ()
         ways.append(
             [(name, cells), *((f"pad({name}, {n})", [cell.zfill(n) for cell in cells]) for n in widths)]

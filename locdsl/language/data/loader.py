@@ -88,7 +88,7 @@ class Loader:
                 rows, summaries=(TableSummary("distance", table.name, key, len(table), len(rows)),)
             )
 
-        key = table, self._params_in(filters)
+        key = table, self._scope.values_named_in(filters)
         return self._recorded(self._store.kept("link", key, compute, lambda rows: 8 * len(rows)))
 
     def distances(self, markets: Rows, sites: Rows, links: Rows | None) -> Distances:
@@ -103,7 +103,7 @@ class Loader:
                 return from_matrix(statement, links, markets, sites, self._scope)
             return from_network(statement, links, markets, sites)
 
-        key = markets, sites, links, self._params_in([statement])
+        key = markets, sites, links, self._scope.values_named_in([statement])
         try:
             return self._store.kept("distances", key, compute, lambda kept: kept.matrix.nbytes)
         except MemoryError:
@@ -156,12 +156,8 @@ class Loader:
                 notes += thousands_warnings(rows.table, quantities)
             return replace(rows, notes=tuple(notes))
 
-        key = place, origin, *joined.values(), self._params_in(clauses)
+        key = place, origin, *joined.values(), self._scope.values_named_in(clauses)
         return self._store.kept(owner, key, compute, _size)
-
-    def _params_in(self, nodes: Iterable[syntax.Node]) -> Hashable:
-        names = {name for node in nodes for name in syntax.names_in(node)}
-        return tuple((name, value) for name, value in self._scope.params.items() if name in names)
 
     def _computed_names(self) -> set[str]:
         """The names in the model's demand and firms, and its coordinates."""

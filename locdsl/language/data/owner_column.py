@@ -117,8 +117,8 @@ class OwnerColumn:
         """The plants whose owner is a word for no owner would set their prices together."""
         line = self._existing()
         # Whoever picks the sites by their owner has seen these values.
-        by_owner = line and {*map(str.casefold, syntax.names_in(line))} & {
-            *map(str.casefold, syntax.names_in(self.group.owner))
+        by_owner = line and {*map(str.casefold, line.names)} & {
+            *map(str.casefold, self.group.owner.names)
         }
         if (
             by_owner

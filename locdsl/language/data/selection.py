@@ -144,7 +144,7 @@ def leaves_nothing(clause: syntax.Node, rows: Rows, owner: str, scope: Scope) ->
 def what_names_hold(clause: syntax.Node, rows: Rows, scope: Scope) -> str:
     """Shows what the names in a condition hold, which is the quickest way to see why it fails."""
     hints = []
-    for name in sorted(syntax.names_in(clause)):
+    for name in sorted(clause.names):
         if (value := scope.params.get(name)) is not None:
             hints.append(f"{code(name)} is {code(as_typed(value))}")
         elif (header := rows.table.find(name)) and (cells := rows.texts(header)):

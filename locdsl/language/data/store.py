@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from locdsl.errors import Diagnostic
 from locdsl.language.data.clauses import read_options
 from locdsl.language.data.inline import read_inline
 from locdsl.language.error_list import ErrorList
+from locdsl.language.expressions.scope import Scope
 from locdsl.language.parsing import syntax
 from locdsl.language.parsing.outline import Outline
 from locdsl.language.parsing.source import Source
@@ -25,6 +27,7 @@ T = TypeVar("T")
 
 _KEPT_BYTES = 200_000_000
 _KEPT_RESULTS = 64
+_BYTES_A_ROW = 64
 
 
 class Store:
@@ -80,6 +83,29 @@ class Store:
         results[key] = results.pop(key)
         kept: T = results[key][0]
         return kept
+
+    def evaluated(
+        self,
+        kind: str,
+        nodes: Sequence[syntax.Node],
+        scope: Scope,
+        compute: Callable[[Scope], T],
+        key: Hashable = None,
+    ) -> T:
+        """A result and its notes are kept for as long as the params in `nodes` keep their values.
+
+        It may depend only on these parts of the model, on the scope's tables and on `key`.
+        """
+
+        def with_notes() -> tuple[T, list[Diagnostic]]:
+            own = replace(scope, notes=[])
+            return compute(own), own.notes
+
+        tables = tuple(scope.tables.values())
+        key = key, tables, tuple(map(id, nodes)), scope.values_named_in(nodes)
+        result, notes = self.kept(kind, key, with_notes, lambda _: _BYTES_A_ROW * sum(map(len, tables)))
+        scope.notes.extend(notes)
+        return result
 
 
 def tables_in(outline: Outline) -> Iterator[syntax.File | syntax.Inline]:

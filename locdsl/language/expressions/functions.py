@@ -74,7 +74,7 @@ def rows_scope(call: syntax.Call, scope: Scope) -> Scope:
     if not scope.tables:
         fix = "use it in a table's clauses, in `demand`, or in a firm's costs"
         raise input_error(f"`{name}` runs over the rows of a table, but there is none here", fix, call.place)
-    for argument in sorted(syntax.names_in(call) & scope.arguments.keys()):
+    for argument in sorted(call.names & scope.arguments.keys()):
         if (values := scope.arguments[argument]) is not None and np.isnan(values).any():
             cause = f"`{name}` runs over all the markets, but this statement gives `{argument}` to only some"
             fix = f"write out the value of `{argument}`, or write `market.{argument}` for a column"
@@ -83,7 +83,7 @@ def rows_scope(call: syntax.Call, scope: Scope) -> Scope:
         return scope
     names = [node for node in syntax.walk(call) if isinstance(node, syntax.Reference)]
     owners = {one.owner.text for one in names if one.owner} & scope.tables.keys()
-    if len(owners) != 1 or "distance" in syntax.names_in(call):
+    if len(owners) != 1 or "distance" in call.names:
         cause = f"in `{scope.line}`, `{name}` must run over either the markets or the sites"
         fix = f"use the columns of only one of them, and not `distance`, as in `{name}(market.population)`"
         raise input_error(cause, fix, call.place)

@@ -17,7 +17,7 @@ from locdsl.language.expressions.binding import Binder, Kind
 from locdsl.language.expressions.evaluation import value
 from locdsl.language.expressions.scope import Params, Scope
 from locdsl.language.ids import as_number, as_typed
-from locdsl.language.parsing.syntax import Param, Word, names_in
+from locdsl.language.parsing.syntax import Param, Word
 from locdsl.tables.cells import tidy
 from locdsl.wording import code
 
@@ -85,7 +85,7 @@ def _recorded(one: float | str) -> float | str:
 
 def _in_order_of_need(declared: Mapping[str, Param], errors: ErrorList) -> list[str]:
     """Params that depend on each other are reported and left out."""
-    needs = {name: sorted(names_in(param.value) & declared.keys()) for name, param in declared.items()}
+    needs = {name: sorted(param.value.names & declared.keys()) for name, param in declared.items()}
     while True:
         try:
             return [name for name in TopologicalSorter(needs).static_order() if name in needs]

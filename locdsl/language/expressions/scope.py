@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from locdsl.language.error_list import already_reported
 from locdsl.language.expressions import terms
 from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.terms import Frame, Term, UndefinedError, Values
-from locdsl.language.parsing.syntax import Reference, Word
+from locdsl.language.parsing.syntax import Node, Reference, Word
 from locdsl.wording import code, counted, listed
 
 Params = Mapping[str, float | str | None]
@@ -65,6 +65,11 @@ class Scope:
         if (value := self.params[name]) is None:
             raise already_reported()
         return value
+
+    def values_named_in(self, nodes: Iterable[Node]) -> tuple[float | str | None, ...]:
+        """The values of the params that these nodes may read."""
+        names = frozenset[str]().union(*(node.names for node in nodes))
+        return tuple(value for name, value in self.params.items() if name in names)
 
     def resolve(self, reference: Reference) -> terms.Term | TableColumn:
         name = reference.name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from locdsl.errors import Place
@@ -12,6 +13,17 @@ from locdsl.errors import Place
 @dataclass(frozen=True)
 class Node:
     place: Place
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Every bare name in it that may stand for a param."""
+        names = set()
+        for node in walk(self):
+            if isinstance(node, Reference) and node.owner is None:
+                names.add(node.name)
+            elif isinstance(node, Items):
+                names.update(word.text for word in node.words if not word.quoted)
+        return frozenset(names)
 
 
 @dataclass(frozen=True)
@@ -402,14 +414,3 @@ def walk(root: Node) -> Iterator[Node]:
                 pending.extend(vars(node).values())
             case tuple() as parts:
                 pending.extend(parts)
-
-
-def names_in(root: Node) -> set[str]:
-    """Every bare name that may stand for a param."""
-    names = set()
-    for node in walk(root):
-        if isinstance(node, Reference) and node.owner is None:
-            names.add(node.name)
-        elif isinstance(node, Items):
-            names.update(word.text for word in node.words if not word.quoted)
-    return names
