@@ -35,9 +35,11 @@ class ErrorList:
             self.take(error.diagnostics)
 
     def attempt(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
-        with self.caught():
+        try:
             return work(*args, **kwargs)
-        return None
+        except InputError as error:
+            self.take(error.diagnostics)
+            return None
 
     def passes(self, check: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> bool:
         with self.caught():

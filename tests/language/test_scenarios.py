@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import locdsl
+from locdsl.language.model import Model
 from tests.language.models import TOWNS, game, refusal, text
 
 PLANTS = f"""{TOWNS}
@@ -194,3 +195,46 @@ def test_a_new_firm_whose_name_is_close_to_an_existing_one_gets_a_warning(buyer,
     """
     fixes = [note.cure for note in locdsl.loads(text, scenario="s").notes]
     assert fixes == ["did you mean `Buzzi Unicem SpA`?"] * warns
+
+
+def test_a_build_does_not_depend_on_earlier_ones():
+    """Firms, formulas and demand are kept between builds. Each param here is read by one kind of line."""
+    model = """
+        param size = 9  param by_region = 0  param oldest = 1  param own = "e"  param far = 9  param cost = 1
+        param freight = 1  param levy = 0  param most = 5  param count = 1  param saved = 0  param sold = "a"
+        markets {
+          id, x, age, owner, region, toll
+          a,  0, 1,   A,     N,      1
+          b,  1, 2,   A,     S,      2
+          c,  2, 1,   B,     S,      3
+          d,  3, 2,   C,     N,      4
+          e,  4, 0,   ,      ,       5
+          f,  5, 0,   ,      ,       none
+        }
+        distance euclidean(x)
+        demand linear(alpha = size, beta = 1)
+        firms from candidates by if(by_region == 1, region, owner) {
+          existing where age >= oldest
+          production cost  capacity most  tax levy  transport freight * distance + site.toll
+        }
+        firm D { facilities count  existing [own]  sites where x < far }
+        scenario merger { merge A, B saving saved }
+        scenario sale { transfer [sold] from A to Buyer }
+    """
+    changes = {"size": 8, "by_region": 1, "oldest": 2, "own": "f", "far": 2, "cost": 2, "freight": 2}
+    changes |= {"levy": 1, "most": 6, "count": 2, "saved": 0.5, "sold": "b"}
+
+    def built(model, params, scenario):
+        try:
+            game = model.build(params, scenario=scenario)
+        except locdsl.InputError as error:
+            return str(error)
+        return game.fingerprint, game.notes, game.arrays["capacity"].tolist()
+
+    reused, seen = Model("m", model, "."), []
+    for params in [{}, *({name: value} for name, value in changes.items())]:
+        found = [built(reused, params, scenario) for scenario in (None, "merger", "sale")]
+        assert found == [built(Model("m", model, "."), params, each) for each in (None, "merger", "sale")]
+        assert not isinstance(found[0], str)
+        assert found not in seen
+        seen.append(found)

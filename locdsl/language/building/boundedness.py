@@ -56,9 +56,11 @@ def check_bounded(
         reaches.append(errors.attempt(plan.at_needed_sites, reach))
     errors.stop_if_any()
     least = np.array([one.least_cost for one in reaches if one])
-    absent = np.array([one.may_be_absent for one in reaches if one])
-    alone = uncapped & np.isfinite(least) & (absent.sum(axis=0) - absent == len(plans) - 1)
-    alone[["price taker" in plan.owner.lines for plan in plans]] = False
+    alone = np.zeros(least.shape, dtype=bool)
+    if uncapped.any():
+        absent = np.array([one.may_be_absent for one in reaches if one])
+        alone = uncapped & np.isfinite(least) & (absent.sum(axis=0) - absent == len(plans) - 1)
+        alone[["price taker" in plan.owner.lines for plan in plans]] = False
     overflows = np.zeros_like(alone)
     if zero_matters and rules.dispersion is None:
         overflows = np.isinf(quantity(demand, least.T)).T
@@ -178,7 +180,7 @@ def _infinite_sales(statement: syntax.Demand, firm: str, cost: float) -> tuple[s
 
 
 def _unreached(least: Floats, markets: Rows) -> Iterator[Diagnostic]:
-    if (unreached := np.flatnonzero(np.isinf(least).all(axis=0))).size:
+    if (unreached := np.flatnonzero(np.isinf(least.min(axis=0)))).size:
         names = listed(code(markets.ids[market]) for market in unreached.tolist())
         cause = f"no site that a firm can use reaches {counted(unreached.size, 'market')}: {names}"
         fix = "such a market buys nothing; check its distances, or leave it out with `where`"
@@ -241,7 +243,7 @@ def _reach(
     `zero_matters` says that a least cost of 0 must be told apart from a positive one.
     """
     count, used, can_open = len(distances.matrix), plan.existing | plan.allowed, _openable(plan)
-    fixed, usable = int(plan.existing.sum()), int((plan.existing | can_open).sum())
+    fixed, usable = np.count_nonzero(plan.existing), np.count_nonzero(plan.existing | can_open)
     may_open_none = plan.at_most or not plan.facilities
     if not used.any():
         return Reach(np.full(count, np.inf), asked)

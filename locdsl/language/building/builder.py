@@ -30,7 +30,7 @@ from locdsl.language.building.boundedness import check_bounded, check_demand_is_
 from locdsl.language.building.demand import MatchedDemand, build_curves, check_arguments
 from locdsl.language.building.firms import RISING_COST, FirmPlan, build_firm, check_shared_sites
 from locdsl.language.building.formulas import Formula, checked_least
-from locdsl.language.building.owners import Owner, check_block, declared_owners
+from locdsl.language.building.owners import Owner, check_block, declared_owners, lines_of_ownership
 from locdsl.language.building.profile import SiteIndex, expectations, partial_profile
 from locdsl.language.building.rules import (
     Rules,
@@ -221,10 +221,11 @@ class Builder:
 
     def _least_values(self, plan: FirmPlan, distances: Distances, pairs: Scope) -> dict[str, float]:
         """Checks the formulas other than `transport`. Firms, scenarios and later builds share the work."""
-        sites, least = np.flatnonzero(plan.existing | plan.allowed), {}
+        least = {}
         for line, formula in plan.formulas.items():
             if line == "transport":
                 continue
+            sites = np.flatnonzero(plan.existing | plan.allowed)
             check = partial(
                 checked_least, formula, sites, distances, pairs.in_line(line), plan.place_of(line)
             )
@@ -288,7 +289,11 @@ class Builder:
             raise input_error(cause, "keep fewer firms, markets or sites", self._place)
 
     def _ownership(self, markets: Rows, sites: Rows, index: SiteIndex) -> Ownership:
-        self.declared = declared_owners(self._outline, sites, index, self._scope, self._errors)
+        declare, at_site = partial(declared_owners, self._outline, index), self._scope.over("site", sites)
+        self.declared, errors = self._store.evaluated(
+            "owners", lines_of_ownership(self._outline), at_site, declare
+        )
+        self._errors.attempt(errors.stop_if_any)
         self._check_firm_count(len(self.declared), markets, sites)
         ownership = Ownership(self.declared, index, self._scope.between(markets, sites))
         # Each line starts from the one before it, so only the first error among them can be trusted.

@@ -16,7 +16,6 @@ from locdsl.language.data.owner_column import OwnerColumn
 from locdsl.language.data.selection import what_names_hold
 from locdsl.language.error_list import ErrorList
 from locdsl.language.expressions.evaluation import condition
-from locdsl.language.expressions.rows import Rows
 from locdsl.language.expressions.scope import Scope
 from locdsl.language.ids import near_miss
 from locdsl.language.parsing import syntax
@@ -54,11 +53,17 @@ class Owner:
         return sites
 
 
-def declared_owners(
-    outline: Outline, sites: Rows, index: SiteIndex, scope: Scope, errors: ErrorList
-) -> dict[str, Owner]:
+def lines_of_ownership(outline: Outline) -> list[syntax.Node]:
+    """All the expressions that `declared_owners` evaluates."""
+    group = [outline.firm_group] if outline.firm_group else []
+    blocks: list[syntax.Firm | syntax.FirmGroup] = [*group, *outline.firms.values()]
+    lines = (line for block in blocks for line in block.settings if line.name in ("existing", "sites"))
+    return [*(each.owner for each in group), *lines]
+
+
+def declared_owners(outline: Outline, index: SiteIndex, at_site: Scope) -> tuple[dict[str, Owner], ErrorList]:
     """The firms in the order declared. A firm with an error is kept, so that its other lines are checked."""
-    at_site, group = scope.over("site", sites), outline.firm_group
+    errors, sites, group = ErrorList(), at_site.tables["site"], outline.firm_group
     table = OwnerColumn(group, at_site) if group else None
     members = _members(table, index) if table else {}
     blocks = {}
@@ -84,7 +89,7 @@ def declared_owners(
         table.note_unowned(np.logical_or.reduce([firm.existing for firm in firms]), to_build_on)
     before = [name for name, block in outline.firms.items() if group and _starts_before(block, group)]
     order = [*(name for name in before if name not in members), *members, *blocks]
-    return {name: blocks.get(name) or members[name] for name in order}
+    return {name: blocks.get(name) or members[name] for name in order}, errors
 
 
 def check_block(block: syntax.Firm, members: Collection[str] = ()) -> None:

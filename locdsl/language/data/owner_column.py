@@ -117,9 +117,7 @@ class OwnerColumn:
         """The plants whose owner is a word for no owner would set their prices together."""
         line = self._existing()
         # Whoever picks the sites by their owner has seen these values.
-        by_owner = line and {*map(str.casefold, line.names)} & {
-            *map(str.casefold, self.group.owner.names)
-        }
+        by_owner = line and {*map(str.casefold, line.names)} & {*map(str.casefold, self.group.owner.names)}
         if (
             by_owner
             or (line and isinstance(line.sites, syntax.Items))
