@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,14 +14,12 @@ from locdsl.game.choices import opening_costs
 from locdsl.game.model import Floats, Game, Indices
 from locdsl.game.result import Outcome
 from locdsl.markets.allocation import Allocation, MarketUnion
-from locdsl.markets.expectation import exact_sum, weighted_mean
+from locdsl.markets.expectation import exact_row_sums, exact_sum, weighted_mean
 from locdsl.markets.model import MarketModel
 from locdsl.markets.outcome import describe, finite_cells
 
 # Prices this close, as a share of the price, differ only by rounding.
 _SAME_PRICE = 1e-9
-# The same for a firm's sales.
-_SAME_SALES = 1e-12
 
 
 @dataclass(frozen=True)
@@ -38,9 +36,7 @@ class State:
 
     @cached_property
     def outcome(self) -> Outcome:
-        outcome = describe(self.allocation)
-        firms = {name: replace(firm, regret=self.regrets.get(name)) for name, firm in outcome.firms.items()}
-        return replace(outcome, firms=firms)
+        return describe(self.allocation, regrets=self.regrets)
 
 
 class _Side(NamedTuple):
@@ -64,8 +60,9 @@ def effect(base: State, state: State, acquirers: Mapping[str, str], by: str | No
     welfare = profit = cleaned(after.profits.sum(axis=0) - before.profits.sum(axis=0))
     if state.game.has_prices:
         welfare = cleaned(state.market.surplus_change(base.game, old.welfare, new.welfare, markets))
-    sums = _Sums(before, after, surplus, profit, welfare, _merged_sales(base.game, before.sales, acquirers))
-    totals = sums.over(np.arange(len(markets.ids)))
+    owners = [acquirers.get(firm.name, firm.name) for firm in base.game.firms]
+    sums = _Sums(before, after, surplus, profit, welfare, owners)
+    totals = sums.over(slice(None))
     saved = math.fsum([*_opening(base), *(-cost for cost in _opening(state))])
     totals = replace(
         totals,
@@ -76,7 +73,7 @@ def effect(base: State, state: State, acquirers: Mapping[str, str], by: str | No
     if by is not None:
         rows = _rows_by_region(markets.ids, base.game, state.game, by)
         regions = {name: sums.over(np.array(rows[name])) for name in sorted(rows)}
-    firms = _firms(base, state, before, after, acquirers, cleaned)
+    firms = _firms(base, state, before, after, owners, cleaned)
     return Effect(state.outcome, totals, firms, sums.markets(markets.ids), regions)
 
 
@@ -95,34 +92,45 @@ def finite_sum(values: Floats) -> float | None:
 
 class _Sums:
     def __init__(
-        self, before: _Side, after: _Side, surplus: Floats, profit: Floats, welfare: Floats, merged: Floats
+        self,
+        before: _Side,
+        after: _Side,
+        surplus: Floats,
+        profit: Floats,
+        welfare: Floats,
+        owners: Sequence[str],
     ) -> None:
-        self._before, self._after, self._surplus, self._merged = before, after, surplus, merged
+        self._before, self._after, self._surplus, self._owners = before, after, surplus, owners
         self._taxes = after.taxes - before.taxes
         self._welfare = welfare + self._taxes
         rise = after.price - before.price
         self._rise = np.where(np.abs(rise) <= _SAME_PRICE * before.price, 0.0, rise)
         self._profit = profit
 
-    def over(self, rows: Indices) -> Totals:
+    def over(self, rows: Indices | slice) -> Totals:
         before, after = self._before, self._after
         bought, buys = before.quantity[rows] > 0, after.quantity[rows] > 0
-        hhi_before, hhi_after = (_hhi(side.sales[:, rows], side.quantity[rows]) for side in (before, after))
+        sold_before, sold_after = (exact_row_sums(side.sales[:, rows]) for side in (before, after))
+        quantity_before, quantity_after = exact_sum(before.quantity[rows]), exact_sum(after.quantity[rows])
+        hhi_before, hhi_after = _hhi(sold_before, quantity_before), _hhi(sold_after, quantity_after)
+        merged = defaultdict(list)
+        for owner, sold in zip(self._owners, sold_before, strict=True):
+            merged[owner].append(sold)
         return Totals(
-            markets=len(rows),
+            markets=len(bought),
             consumer_surplus_change=finite_sum(self._surplus[rows]),
             consumer_loss=finite_sum(np.maximum(-self._surplus[rows], 0.0)),
             profit_change=exact_sum(self._profit[rows]),
             tax_revenue_change=exact_sum(self._taxes[rows]),
             welfare_change=finite_sum(self._welfare[rows]),
-            quantity_before=exact_sum(before.quantity[rows]),
-            quantity_after=exact_sum(after.quantity[rows]),
+            quantity_before=quantity_before,
+            quantity_after=quantity_after,
             mean_price_before=weighted_mean(before.price[rows], before.quantity[rows]),
             mean_price_after=weighted_mean(after.price[rows], after.quantity[rows]),
             hhi_before=hhi_before,
             hhi_after=hhi_after,
             hhi_change=hhi_after - hhi_before,
-            hhi_delta=_hhi(self._merged[:, rows], before.quantity[rows]) - hhi_before,
+            hhi_delta=_hhi(map(math.fsum, merged.values()), quantity_before) - hhi_before,
             markets_with_higher_price=int((self._rise[rows] > 0).sum()),
             markets_with_lower_price=int((self._rise[rows] < 0).sum()),
             markets_that_stop_buying=int((bought & ~buys).sum()),
@@ -150,14 +158,16 @@ class _Sums:
 def _side(state: State, ids: Sequence[str], spread: Callable[..., Floats]) -> _Side:
     allocation, markets = state.allocation, state.outcome.markets
     assert markets is not None
-    suppliers = dict(zip(markets.market, markets.supplier, strict=True))
+    supplier = markets.supplier
+    if ids != markets.market:
+        supplier = tuple(map(dict(zip(markets.market, supplier, strict=True)).get, ids))
     return _Side(
         price=spread(allocation.prices.paid, np.nan),
         quantity=spread(allocation.quantity),
         profits=spread(allocation.by_firm_and_market.profit),
         sales=spread(allocation.sales),
         taxes=spread(allocation.taxes),
-        supplier=tuple(map(suppliers.get, ids)),
+        supplier=supplier,
     )
 
 
@@ -166,15 +176,22 @@ def _firms(
     state: State,
     before: _Side,
     after: _Side,
-    acquirers: Mapping[str, str],
+    owners: Sequence[str],
     cleaned: Callable[[Floats], Floats],
 ) -> dict[str, FirmChange]:
+    """`owners` has the new owner of each firm of the base case."""
     old, new = list(base.outcome.firms), list(state.outcome.firms)
+    stay = (name for name, owner in zip(old, owners, strict=True) if name == owner)
+    rows = {name: row for row, name in enumerate(dict.fromkeys([*stay, *new]))}
+    change = np.zeros((len(rows), len(before.price)))
+    for owner, profit in zip(owners, before.profits, strict=True):
+        change[rows[owner]] -= profit
+    for name, profit in zip(new, after.profits, strict=True):
+        change[rows[name]] += profit
     firms = {}
-    for name in dict.fromkeys([*(name for name in old if name not in acquirers), *new]):
-        was = [firm for firm, party in enumerate(old) if acquirers.get(party, party) == name]
+    for name, earned in zip(rows, exact_row_sums(cleaned(change)), strict=True):
+        was = [firm for firm, owner in enumerate(owners) if owner == name]
         now = [firm for firm, party in enumerate(new) if party == name]
-        earned = exact_sum(cleaned(after.profits[now].sum(axis=0) - before.profits[was].sum(axis=0)))
         sold = math.fsum(base.outcome.firms[old[firm]].quantity for firm in was)
         sells = math.fsum(state.outcome.firms[name].quantity for _ in now)
         firms[name] = FirmChange(
@@ -186,9 +203,7 @@ def _firms(
             share_after=math.fsum(state.outcome.firms[name].share for _ in now),
             quantity_before=sold,
             quantity_after=sells,
-            quantity_change=0.0
-            if abs(sells - sold) <= max(_SAME_SALES, state.market.rounding) * sold
-            else sells - sold,
+            quantity_change=0.0 if abs(sells - sold) <= state.market.sales_rounding * sold else sells - sold,
         )
     return firms
 
@@ -213,14 +228,5 @@ def _rows_by_region(markets: Sequence[str], base: Game, game: Game, by: str) -> 
     return rows
 
 
-def _hhi(sales: Floats, quantity: Floats) -> float:
-    total = exact_sum(quantity)
-    return math.fsum((100 * (exact_sum(own) / total)) ** 2 for own in sales) if total else 0.0
-
-
-def _merged_sales(base: Game, sales: Floats, acquirers: Mapping[str, str]) -> Floats:
-    """The firms' sales, with those of each firm that is taken over added to its new owner's."""
-    owners = [acquirers.get(firm.name, firm.name) for firm in base.firms]
-    merged = np.zeros_like(sales)
-    np.add.at(merged, [owners.index(owner) for owner in owners], sales)
-    return merged
+def _hhi(sales: Iterable[float], total: float) -> float:
+    return math.fsum((100 * (own / total)) ** 2 for own in sales) if total else 0.0

@@ -48,8 +48,7 @@ def choices(firm: Firm) -> Iterator[Sites]:
 
 
 def opening_costs(firm: Firm, sites: Sequence[int]) -> list[float]:
-    costs: list[float] = firm.opening[list(sites)].tolist()
-    return costs
+    return [firm.opening.item(site) for site in sites]
 
 
 def greatest_opening_cost(firm: Firm) -> float:

@@ -12,7 +12,7 @@ def labels_of(game: Game) -> Labels:
         site=dict(zip(game.site_ids, game.arrays["site_label"].tolist(), strict=True)),
         market=dict(zip(game.market_ids, game.arrays["market_label"].tolist(), strict=True)),
         existing={firm.name: tuple(game.site_ids[site] for site in firm.existing) for firm in game.firms},
-        movers=tuple(firm.name for firm in game.firms if count_choices(firm) > 1),
+        movers=tuple(firm.name for firm in game.firms if firm.facilities and count_choices(firm) > 1),
         units=game.units if game.has_prices else game.units._replace(quantity=game.units.money),
         capacities_enforced=game.capacities_enforced,
         has_prices=game.has_prices,

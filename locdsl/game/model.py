@@ -372,11 +372,30 @@ class Game:
         return fingerprint(self.arrays, self.metric, transport, extras)
 
     def delivered_cost(
-        self, firm: int, sites: Sequence[int] | Indices, markets: Indices | slice = slice(None)
+        self,
+        firm: int,
+        sites: Sequence[int] | Indices,
+        markets: Indices | slice = slice(None),
+        order: Literal["C", "F"] = "C",
     ) -> Floats:
         """Production plus transport plus tax, as a fresh market × site block. Infinite if unreachable."""
         terms = [self.transport[firm], self.arrays["production"][firm], self._formula("tax", firm)]
-        return self._block(terms, sites, markets, np.inf)
+        return self._block(terms, sites, markets, np.inf, order)
+
+    def least_cost(self, firm: int, sites: Sites) -> Floats:
+        """In each market, over the firm's existing sites and these new ones. Infinite if none reaches it.
+
+        Under attraction, a site's cost is minus the logarithm of its attraction.
+        """
+        running, least = [*self.firms[firm].existing.tolist(), *sites], np.empty(len(self.market_ids))
+        for markets in self.market_blocks(len(running)):
+            # NumPy is slow along a short last axis, and a firm has few sites.
+            if self.has_prices:
+                cost = self.delivered_cost(firm, running, markets, order="F")
+            else:
+                cost = np.subtract(0.0, self.log_attraction(firm, running, markets), order="F")
+            cost.min(axis=1, initial=np.inf, out=least[markets])
+        return least
 
     def tax(
         self, firm: int, sites: Sequence[int] | Indices, markets: Indices | slice = slice(None)
@@ -458,6 +477,7 @@ class Game:
         sites: Sequence[int] | Indices,
         markets: Indices | slice,
         unreachable: float,
+        order: Literal["C", "F"] = "C",
     ) -> Floats:
         """The sum of some formulas and values by site, from left to right."""
         sites = np.asarray(sites, dtype=np.intp)
@@ -470,7 +490,7 @@ class Game:
                 if one is not None
             ]
             first, second, *others = parts + [0.0] * (2 - len(parts))
-            total: Floats = np.add(first, second, out=np.empty(distance.shape))
+            total: Floats = np.add(first, second, out=np.empty(distance.shape, order=order))
             for part in others:
                 total += part
         if self._has_unreachable_pairs:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from locdsl.game import distances
 from locdsl.game.model import Floats, Game, Indices, Mask, MixedProfile
-from locdsl.markets.expectation import exact_sum, weighted_mean
+from locdsl.markets.expectation import exact_sum, exact_sums, weighted_mean
 
 _BLOCK = 1 << 16
 
@@ -204,12 +204,8 @@ class Allocation:
 
     def by_firm(self, amount: Literal["quantity", "revenue", "profit"]) -> tuple[float, ...]:
         """Summed exactly."""
-        sums = []
-        for flows in self.flow_blocks:
-            firms = self.plants.firm[flows.plant]
-            ends = np.bincount(firms, minlength=len(self.game.firms)).cumsum()
-            in_order = getattr(flows, amount)[firms.argsort(kind="stable")]
-            sums.append([exact_sum(own) for own in np.split(in_order, ends[:-1])])
+        firm, count = self.plants.firm, len(self.game.firms)
+        sums = [exact_sums(firm[flows.plant], getattr(flows, amount), count) for flows in self.flow_blocks]
         return tuple(map(math.fsum, zip(*sums, strict=True)))
 
     def _totals(self, group: Callable[[Flows], Indices], count: int) -> Totals:
@@ -271,6 +267,8 @@ class MarketUnion:
         return same
 
     def _spread(self, values: Floats, rows: Indices, missing: float) -> Floats:
+        if self._second is self._first:
+            return values
         spread = np.full((*values.shape[:-1], len(self.ids)), missing)
         spread[..., rows] = values
         return spread

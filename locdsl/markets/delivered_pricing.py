@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -24,32 +23,10 @@ from locdsl.game.model import (
 from locdsl.markets import demand
 from locdsl.markets.allocation import Allocation, Flows, Plants, Prices, Surplus, sum_by
 from locdsl.markets.competition import RULES, runner_up, two_least
-from locdsl.markets.expectation import Draw, MixedCost, draws, shares_of_ties
+from locdsl.markets.expectation import Draw, MixedCost, draws, shares_of_least_cost
 from locdsl.markets.model import DivestiturePrices, MarketModel, Property
 
 _CACHED_CELLS = 1 << 21
-
-
-class Supply(NamedTuple):
-    """A firm's least cost in each market, and the sites that have it. Sites that tie share equally."""
-
-    cost: Floats
-    market: Indices
-    site: Indices
-    share: Floats
-
-    def flows(self, plants: Plants, firm: int, quantity: Floats, price: Floats, margin: Floats) -> Flows:
-        """The firm's sales in each market, divided among its sites."""
-        sells = quantity[self.market] > 0
-        market = self.market[sells]
-        sold = quantity[market] * self.share[sells]
-        return Flows(
-            plants.positions(firm, self.site[sells]),
-            market,
-            sold,
-            sold * price[market],
-            sold * margin[market],
-        )
 
 
 class DeliveredPricing(MarketModel):
@@ -58,7 +35,7 @@ class DeliveredPricing(MarketModel):
     def __init__(self, game: Game) -> None:
         super().__init__(game)
         self.rule = RULES[game.competition]
-        self._supply = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(self._find_supply)
+        self._least_cost = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(game.least_cost)
 
     @cached_property
     def properties(self) -> Property:
@@ -70,9 +47,8 @@ class DeliveredPricing(MarketModel):
 
     def allocate(self, profile: Profile, start: Allocation | None = None) -> Allocation:
         mixed = as_mixed(profile)
-        supplies = [self._supply(firm, sites) for firm, sites in enumerate(profile)]
-        costs = np.array([supply.cost for supply in supplies])
-        return self._clear(mixed, Plants.of(self.game, mixed), supplies, costs)
+        costs = np.array([self._least_cost(firm, sites) for firm, sites in enumerate(profile)])
+        return self._clear(mixed, Plants.of(self.game, mixed), dict(enumerate(profile)), costs)
 
     def expected(self, profile: MixedProfile, start: Allocation | None = None) -> Allocation:
         """Where only a market's cheapest firms matter, it is enough to go through who those are.
@@ -83,10 +59,11 @@ class DeliveredPricing(MarketModel):
         if is_pure or self.rule.rivals_that_matter is None or not self.has(Property.SEPARABLE):
             return super().expected(profile, start)
         plants, count = Plants.of(self.game, profile), len(self.game.market_ids)
-        supplies = [[self._supply(firm, sites) for sites, _ in mix] for firm, mix in enumerate(profile)]
 
         def without_ties(draw: Draw) -> Allocation:
-            chosen = [None if play is None else supplies[firm][play] for firm, play in enumerate(draw.plays)]
+            chosen = {
+                firm: profile[firm][play][0] for firm, play in enumerate(draw.plays) if play is not None
+            }
             part = self._clear(profile, plants, chosen, draw.costs)
             is_alone = (part.cost < part.rival_cost)[part.flows.market]
             return replace(part, flow_blocks=[part.flows.where(is_alone)])
@@ -94,11 +71,12 @@ class DeliveredPricing(MarketModel):
         mean = self.average(
             profile, ((draw.probability, without_ties(draw)) for draw in self._draws(profile))
         )
-        parts = [mean.flows]
-        for firm, shares in enumerate(shares_of_ties(self._mixed_costs(profile))):
-            for supply, share in zip(supplies[firm], shares, strict=True):
-                bought = share * demand.quantity(self.game.demand, np.where(share > 0, supply.cost, np.inf))
-                parts.append(supply.flows(plants, firm, bought, supply.cost, np.zeros(count)))
+        parts, mixes = [mean.flows], self._mixed_costs(profile)
+        for firm, (_, shares) in enumerate(shares_of_least_cost(mixes)):
+            for (sites, _), cost, share in zip(profile[firm], mixes[firm].cost, shares, strict=True):
+                bought = share * demand.quantity(self.game.demand, np.where(share > 0, cost, np.inf))
+                sales, margin = (np.broadcast_to(each, (len(profile), count)) for each in (bought, 0.0))
+                parts.append(self._flows(plants, {firm: sites}, sales, cost, margin))
         flows = Flows.total(parts, count)
         revenue = sum_by(flows.market, flows.revenue, count)
         price = np.divide(revenue, mean.quantity, out=np.full(count, np.inf), where=mean.quantity > 0)
@@ -117,18 +95,18 @@ class DeliveredPricing(MarketModel):
         """Only two firms' costs change, and only the markets in which either can sell are cleared again."""
         if not self.has(Property.SEPARABLE | Property.CHEAPEST_SITE):
             return None
-        names, other = [firm.name for firm in divested.firms], DeliveredPricing(divested)
+        names = [firm.name for firm in divested.firms]
         first, second = names.index(seller), names.index(buyer)
         by_seller = self.game.delivered_cost(first, plants).T.copy()
         by_buyer = divested.delivered_cost(second, plants).T.copy()
         unreached = np.full(len(self.game.market_ids), np.inf)
         costs = np.array(
             [
-                self._supply(firm, ()).cost if firm < len(self.game.firms) else unreached
+                self._least_cost(firm, ()) if firm < len(self.game.firms) else unreached
                 for firm in range(len(names))
             ]
         )
-        merged, unsold = self.rule.clear(self.game.demand, costs), other._supply(first, ()).cost
+        merged, unsold = self.rule.clear(self.game.demand, costs), divested.least_cost(first, ())
 
         def prices(kept: Mask, sold: Mask) -> Prices:
             sellers = np.minimum(unsold, by_seller[kept].min(axis=0, initial=np.inf))
@@ -146,16 +124,11 @@ class DeliveredPricing(MarketModel):
         return prices
 
     def _clear(
-        self, profile: MixedProfile, plants: Plants, supplies: Sequence[Supply | None], costs: Floats
+        self, profile: MixedProfile, plants: Plants, chosen: Mapping[int, Sites], costs: Floats
     ) -> Allocation:
         curves = self.game.demand
         (price, quantity, sales, margin), (least, second) = self.rule.clear(curves, costs), two_least(costs)
-        parts = [
-            supply.flows(plants, firm, sales[firm], price, margin[firm])
-            for firm, supply in enumerate(supplies)
-            if supply is not None
-        ]
-        flows = Flows.joined(parts)
+        flows = self._flows(plants, chosen, sales, price, margin)
         # A margin that reduces no sale only passes from buyers to sellers, and a huge one would cost digits.
         is_transfer = quantity == demand.quantity(curves, least)
         profit = sum_by(flows.market, flows.profit, len(price))
@@ -177,25 +150,36 @@ class DeliveredPricing(MarketModel):
         )
 
     def _mixed_costs(self, profile: MixedProfile) -> list[MixedCost]:
-        return [
-            MixedCost(np.array([self._supply(firm, sites).cost for sites, _ in mix]), [p for _, p in mix])
-            for firm, mix in enumerate(profile)
-        ]
+        return [MixedCost.of(mix, partial(self._least_cost, firm)) for firm, mix in enumerate(profile)]
 
     def _draws(self, profile: MixedProfile) -> Iterator[Draw]:
         cheapest = None if self.rule.rivals_that_matter is None else self.rule.rivals_that_matter + 1
         return draws(self._mixed_costs(profile), len(self.game.market_ids), cheapest)
 
-    def _find_supply(self, firm: int, sites: Sites) -> Supply:
-        running = np.array([*self.game.firms[firm].existing, *sites], dtype=np.intp)
-        least, pairs = np.empty(len(self.game.market_ids)), []
-        for markets in self.game.market_blocks(len(running)):
-            cost = self.game.delivered_cost(firm, running, markets)
-            # NumPy is slow along a short last axis, and a firm has few sites.
-            by_site = np.ascontiguousarray(cost.T)
-            least[markets] = by_site.min(axis=0, initial=np.inf)
-            is_cheapest = (by_site == least[markets]) & (by_site < np.inf)
-            rows, columns = np.divmod(np.flatnonzero(is_cheapest.T), len(running))
-            pairs.append((rows + markets.start, running[columns]))
-        market, site = (np.concatenate(column) for column in zip(*pairs, strict=True))
-        return Supply(least, market, site, 1 / np.bincount(market)[market])
+    def _flows(
+        self, plants: Plants, chosen: Mapping[int, Sites], sales: Floats, price: Floats, margin: Floats
+    ) -> Flows:
+        """The sales of the firms in `chosen`, by site. `sales` and `margin` are firm × market."""
+        parts = [
+            (np.full(len(market), firm), market, site, share)
+            for firm, sites in chosen.items()
+            for market, site, share in self._cheapest_sites(firm, sites, (sales[firm] > 0).nonzero()[0])
+        ]
+        firm, market, site, share = map(np.concatenate, zip(*parts, strict=True))
+        sold = sales[firm, market] * share
+        return Flows(
+            plants.positions(firm, site), market, sold, sold * price[market], sold * margin[firm, market]
+        )
+
+    def _cheapest_sites(
+        self, firm: int, sites: Sites, served: Indices
+    ) -> Iterator[tuple[Indices, Indices, Floats]]:
+        """In blocks: markets, the firm's cheapest site for each, and its share. Ties share equally."""
+        running = np.array([*self.game.firms[firm].existing.tolist(), *sites], dtype=np.intp)
+        if len(running) < 2 or not len(served):
+            yield served, running[:1].repeat(len(served)), np.ones(len(served))
+            return
+        for markets in (served[block] for block in self.game.market_blocks(len(running))):
+            cost = self.game.delivered_cost(firm, running, markets, order="F")
+            column, row = (cost.min(axis=1) == cost.T).nonzero()
+            yield markets[row], running[column], 1 / np.bincount(row)[row]

@@ -7,13 +7,13 @@ the order statistics of independent variables, and it takes time polynomial in t
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from locdsl.game.model import Floats
+from locdsl.game.model import Floats, Indices, Mix, Sites
 
 
 class MixedCost(NamedTuple):
@@ -21,6 +21,10 @@ class MixedCost(NamedTuple):
 
     cost: Floats
     probability: Sequence[float]
+
+    @staticmethod
+    def of(mix: Mix, least_cost: Callable[[Sites], Floats]) -> "MixedCost":
+        return MixedCost(np.array([least_cost(sites) for sites, _ in mix]), [p for _, p in mix])
 
 
 class Draw(NamedTuple):
@@ -85,8 +89,8 @@ def weighted(probability: Floats, values: Floats) -> Floats:
         )
 
 
-def shares_of_ties(mixes: Sequence[MixedCost]) -> Iterator[Floats]:
-    """For each firm, play × market: the expected share that it gets by tying for the least cost.
+def shares_of_least_cost(mixes: Sequence[MixedCost]) -> Iterator[tuple[Floats, Floats]]:
+    """For each firm, play × market: its expected share by having the least cost alone, and by a tie for it.
 
     If no rival is cheaper and N of them tie, the share is 1 / (1 + N), which is the integral of x^N over
     [0, 1]. Its expectation is the integral of a polynomial, which Gauss-Legendre quadrature gives exactly.
@@ -101,7 +105,8 @@ def shares_of_ties(mixes: Sequence[MixedCost]) -> Iterator[Floats]:
             equal = sum(probability * (cost == own.cost) for cost, probability in plays)
             with_ties = with_ties * dearer + (with_ties + alone) * x * equal
             alone = alone * dearer
-        yield np.array(own.probability)[:, None] * np.tensordot(weights / 2, with_ties, axes=1)
+        chance = np.array(own.probability)[:, None]
+        yield chance * alone, chance * np.tensordot(weights / 2, with_ties, axes=1)
 
 
 _LONG_SUM, _CHUNK = 1_000, 1 << 15
@@ -109,19 +114,32 @@ _LONG_SUM, _CHUNK = 1_000, 1 << 15
 
 def exact_sum(values: Floats) -> float:
     """Correctly rounded, so that no sum depends on the order of the rows."""
-    if len(values) <= _LONG_SUM or not -1e290 < values.min() <= values.max() < 1e290:
-        return math.fsum(values[values != 0].tolist())
-    chunks = (values[first : first + _CHUNK] for first in range(0, len(values), _CHUNK))
-    return math.fsum(part for chunk in chunks for part in _sums_by_exponent(chunk))
+    values = values[values != 0]
+    if len(values) <= _LONG_SUM:
+        return math.fsum(values.tolist())
+    return exact_sums(np.zeros(len(values), np.intp), values, 1)[0]
 
 
-def _sums_by_exponent(values: Floats) -> Iterator[float]:
-    """A few numbers with exactly the same sum. Halves of mantissas are short, so they add exactly."""
-    mantissa, exponent = np.frexp(values)
-    high, least = mantissa.astype(np.float32).astype(np.float64), exponent.min()
-    for half in (high, mantissa - high):
-        sums = np.bincount(exponent - least, half)
-        yield from np.ldexp(sums, np.arange(len(sums)) + least).tolist()
+def exact_row_sums(values: Floats) -> list[float]:
+    """Quick where most cells are 0, as in the firms' sales by market."""
+    cells = np.flatnonzero(values != 0)
+    return exact_sums(cells // values.shape[1], values.take(cells), len(values))
+
+
+def exact_sums(groups: Indices, values: Floats, count: int) -> list[float]:
+    """The `exact_sum` in each of `count` groups. Halves of mantissas are short, so they add exactly."""
+    if not np.abs(values).max(initial=0.0) < 1e290:
+        return [math.fsum(values[groups == group].tolist()) for group in range(count)]
+    terms, step = [np.empty((count, 0))], max(_CHUNK, 1024 * count)
+    for run in (slice(first, first + step) for first in range(0, len(values), step)):
+        mantissa, exponent = np.frexp(values[run])
+        exponents = np.arange(exponent.min(), exponent.max() + 1)
+        bins = groups[run] * len(exponents) + (exponent - exponents[0])
+        high = mantissa.astype(np.float32).astype(np.float64)
+        for half in (high, mantissa - high):
+            sums = np.bincount(bins, half, count * len(exponents))
+            terms.append(np.ldexp(sums.reshape(count, -1), exponents))
+    return [math.fsum(own[own != 0].tolist()) for own in np.hstack(terms)]
 
 
 def weighted_mean(values: Floats, weights: Floats) -> float | None:

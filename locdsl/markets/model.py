@@ -39,8 +39,6 @@ DivestiturePrices = Callable[[Mask, Mask], Prices]
 """The prices if the seller runs the first of two sets of its plants, and a buyer the second."""
 
 _FLOWS_HELD = 1 << 20
-# A firm's sales that are this close differ only by rounding.
-_SAME_SALES = 1e-12
 _AVERAGED = ("quantity", "consumer_surplus", "social_cost", "cost", "rival_cost", "second")
 
 
@@ -74,6 +72,11 @@ class MarketModel(ABC):
 
     def __init__(self, game: Game) -> None:
         self.game = game
+
+    @property
+    def sales_rounding(self) -> float:
+        """The same as `rounding`, as a share of a firm's sales. That is a sum, which is never exact."""
+        return max(self.rounding, 1e-12)
 
     @property
     def properties(self) -> Property:
@@ -147,7 +150,7 @@ class MarketModel(ABC):
             if after.converged:
                 gain = after.by_firm("quantity") - sold
                 gain[firm] += output[plant]
-                gains[row] = np.where(np.abs(gain) <= _SAME_SALES * sold, 0.0, gain)
+                gains[row] = np.where(np.abs(gain) <= self.sales_rounding * sold, 0.0, gain)
         return Diversion(gains, None, converged)
 
     def expected_diversion(self, allocation: Allocation, closing: Indices) -> Diversion:

@@ -1,7 +1,7 @@
 """An allocation described for people: profits, welfare, plants, and who sells what where."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import compress
 
@@ -12,7 +12,7 @@ from locdsl.game.labels import labels_of
 from locdsl.game.model import Floats, Game, Indices, MixedProfile, Sites
 from locdsl.game.result import FirmOutcome, Flow, Markets, Openings, Outcome, Plant, Play, Sales, SiteIds
 from locdsl.markets.allocation import Allocation, Flows
-from locdsl.markets.expectation import exact_sum
+from locdsl.markets.expectation import MixedCost, exact_sum, shares_of_least_cost
 
 # Sales this close are equal, and then no one firm is the supplier.
 _EQUAL = 1e-9
@@ -23,8 +23,10 @@ def site_ids(game: Game, sites: Sites) -> SiteIds:
     return tuple(game.site_ids[site] for site in sites)
 
 
-def describe(allocation: Allocation, *, with_markets: bool = True) -> Outcome:
-    """The outcome of an allocation. Regrets are left open, since they need best responses.
+def describe(
+    allocation: Allocation, *, with_markets: bool = True, regrets: Mapping[str, float | None] | None = None
+) -> Outcome:
+    """The outcome of an allocation. `regrets` need best responses, so only the caller can know them.
 
     Without `with_markets`, the outcome has neither markets nor plants, and is much smaller.
     """
@@ -43,6 +45,7 @@ def describe(allocation: Allocation, *, with_markets: bool = True) -> Outcome:
             share=sold[position] / total if total else 0.0,
             sites=None if is_mixed else site_ids(game, mix[0][0]),
             mix=tuple(Play(site_ids(game, sites), p) for sites, p in mix) if is_mixed else None,
+            regret=regrets.get(firm.name) if regrets else None,
             plants=tuple(plants[position]) if plants else None,
         )
     surplus, taxes = exact_sum(allocation.consumer_surplus), exact_sum(allocation.taxes)
@@ -70,46 +73,29 @@ def describe(allocation: Allocation, *, with_markets: bool = True) -> Outcome:
 
 def chances_of_least_cost(game: Game, profile: MixedProfile) -> Floats:
     """Firm × market: the chance that the firm's delivered cost is below that of every rival."""
-    plays = [
-        [(_least_cost(game, firm, sites), probability) for sites, probability in mix]
-        for firm, mix in enumerate(profile)
-    ]
-    chances = np.zeros((len(profile), len(game.market_ids)))
-    for firm, own in enumerate(plays):
-        rivals = plays[:firm] + plays[firm + 1 :]
-        for cost, probability in own:
-            # Firms draw their sites independently.
-            undercuts = (sum(p * (cost < theirs) for theirs, p in rival) for rival in rivals)
-            chances[firm] += probability * math.prod(undercuts)
-    return chances
-
-
-def _least_cost(game: Game, firm: int, sites: Sites) -> Floats:
-    running = np.array([*game.firms[firm].existing, *sites], dtype=np.intp)
-    blocks = (game.delivered_cost(firm, running, markets) for markets in game.market_blocks(len(running)))
-    return np.concatenate([block.min(axis=1, initial=np.inf) for block in blocks])
+    mixes = [MixedCost.of(mix, partial(game.least_cost, firm)) for firm, mix in enumerate(profile)]
+    return np.array([alone.sum(axis=0) for alone, _ in shares_of_least_cost(mixes)])
 
 
 def _plants(allocation: Allocation) -> list[list[Plant]]:
     """Each firm's plants."""
-    game, count, amounts = (
-        allocation.game,
-        len(allocation.plants.site),
-        np.array(allocation.by_plant).tolist(),
+    game, (firms, sites) = allocation.game, allocation.plants
+    served = sum(np.bincount(flows.plant, minlength=len(sites)) for flows in allocation.flow_blocks)
+    shadow_costs = (
+        (None,) * len(sites) if allocation.shadow_cost is None else finite_cells(allocation.shadow_cost)
     )
-    served = np.sum(
-        [np.bincount(flows.plant, minlength=count) for flows in allocation.flow_blocks], 0
-    ).tolist()
-    shadow_costs = (None,) * count if allocation.shadow_cost is None else finite_cells(allocation.shadow_cost)
+    limits = (
+        game.arrays["capacity"][firms, sites] if "capacity" in game.arrays else np.full(len(sites), np.inf)
+    )
+    columns = firms, sites, game.arrays["existing"][firms, sites], *allocation.by_plant, served, limits
     plants: list[list[Plant]] = [[] for _ in game.firms]
-    for firm, site, quantity, revenue, profit, markets, shadow_cost in zip(
-        *allocation.plants, *amounts, served, shadow_costs, strict=True
+    for firm, site, existing, quantity, revenue, profit, markets, capacity, shadow_cost in zip(
+        *(np.asarray(column).tolist() for column in columns), shadow_costs, strict=True
     ):
-        capacity = float(game.arrays["capacity"][firm, site]) if "capacity" in game.arrays else math.inf
         plants[firm].append(
             Plant(
                 site=game.site_ids[site],
-                existing=bool(game.arrays["existing"][firm, site]),
+                existing=existing,
                 quantity=quantity,
                 revenue=revenue,
                 operating_profit=profit,
@@ -176,14 +162,16 @@ def _markets(allocation: Allocation) -> Markets:
 
 def _busiest_sites(allocation: Allocation, supplier: Indices) -> Indices:
     """For each market, the supplier's site that ships most to it. Among equals, the one of least id."""
-    plants, ids, sites = allocation.plants, allocation.game.site_ids, np.full(len(supplier), -1)
-    rank_of_id = np.array([ids[site] for site in plants.site], dtype=object).argsort().argsort()
+    plants = allocation.plants
+    by_id = allocation.game.arrays["site"][plants.site].argsort()
+    rank_of_id, most, first = by_id.argsort(), np.zeros(len(supplier)), np.full(len(supplier), len(by_id))
     for flows in allocation.flow_blocks:
         plant, market, quantity, *_ = flows.where(plants.firm[flows.plant] == supplier[flows.market])
-        order = np.lexsort((rank_of_id[plant], -quantity))
-        markets, first = np.unique(market[order], return_index=True)
-        sites[markets] = plants.site[plant[order[first]]]
-    return sites
+        np.maximum.at(most, market, quantity)
+        is_most = quantity == most[market]
+        np.minimum.at(first, market[is_most], rank_of_id[plant[is_most]])
+    sites: Indices = np.append(plants.site[by_id], -1)
+    return sites[first]
 
 
 def _names(names: Sequence[str], positions: Indices) -> tuple[str | None, ...]:
@@ -192,6 +180,7 @@ def _names(names: Sequence[str], positions: Indices) -> tuple[str | None, ...]:
 
 def finite_cells(values: Floats) -> tuple[float | None, ...]:
     """A column for a result, with None where a value is infinite or undefined."""
-    cells = values.astype(object)
-    cells[~np.isfinite(values)] = None
-    return tuple(cells.tolist())
+    cells = values.tolist()
+    for row in (~np.isfinite(values)).nonzero()[0].tolist():
+        cells[row] = None
+    return tuple(cells)

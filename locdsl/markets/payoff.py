@@ -8,7 +8,7 @@ where a firm's sites add up. `payoffs_of` chooses among them.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple, Protocol
 
@@ -197,7 +197,7 @@ class CheapestSitePayoffs(Payoffs):
         super().__init__(game, market)
         self.rivals_that_matter = RULES[game.competition].rivals_that_matter if game.has_prices else None
         """How many of the cheapest rivals a firm's profit depends on, or None for all of them."""
-        self.least_cost = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(self._least_cost)
+        self.least_cost = lru_cache(max(16, _CACHED_CELLS // len(game.market_ids)))(game.least_cost)
 
     def cost(self, firm: int, sites: Sequence[int] | Indices, markets: Indices | slice = _ALL) -> Floats:
         """Market × site, as a fresh block. It is infinite where the site cannot serve the market."""
@@ -231,7 +231,7 @@ class CheapestSitePayoffs(Payoffs):
 
     def mixed_cost(self, firm: int, mix: Mix) -> MixedCost:
         """A firm's least cost in each market, under each play of its mix."""
-        return MixedCost(np.array([self.least_cost(firm, sites) for sites, _ in mix]), [p for _, p in mix])
+        return MixedCost.of(mix, partial(self.least_cost, firm))
 
     def market_profit(self, firm: int, sites: Sites, rivals: Rivals) -> Floats:
         return self.expected_profit(self.least_cost(firm, sites), rivals)
@@ -252,14 +252,6 @@ class CheapestSitePayoffs(Payoffs):
             rival_costs.append(profit.relevant_costs(draw.costs))
             probabilities.append(draw.probability)
         return Rivals(firm, profile, rival_costs, probabilities)
-
-    def _least_cost(self, firm: int, sites: Sites) -> Floats:
-        running = [*self.game.firms[firm].existing.tolist(), *sites]
-        least = np.empty(len(self.game.market_ids))
-        for markets in self.game.market_blocks(len(running)):
-            cost = self.cost(firm, running, markets)
-            least[markets] = np.ascontiguousarray(cost.T).min(axis=0, initial=np.inf)
-        return least
 
 
 class Curves(NamedTuple):

@@ -11,6 +11,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -166,18 +167,13 @@ class _Measure:
 
     def _rises(self, changes: MarketChanges, markets: Sequence[str]) -> str:
         """A bit for each market. One that stops buying counts, as if its price had no limit."""
-        columns = (
-            changes.market,
-            changes.relative_price_change,
-            changes.quantity_before,
-            changes.quantity_after,
+        rise, before, after = (
+            np.array(column, dtype=np.float64)
+            for column in (changes.relative_price_change, changes.quantity_before, changes.quantity_after)
         )
-        risen = {
-            market
-            for market, rise, before, after in zip(*columns, strict=True)
-            if (rise or 0) > self.price_rise * (1 + _SAME) or (before and not after)
-        }
-        bits = np.packbits([market in risen for market in markets])
+        has_risen = (rise > self.price_rise * (1 + _SAME)) | ((before > 0) & (after == 0))
+        risen = set(compress(changes.market, has_risen.tolist()))
+        bits = np.packbits(np.fromiter(map(risen.__contains__, markets), np.bool_))
         return base64.b64encode(zlib.compress(bits.tobytes())).decode()
 
 

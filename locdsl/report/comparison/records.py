@@ -334,6 +334,8 @@ def all_places(comparison: Comparison) -> Game:
     games = [comparison.game, *(scenario.game for scenario in comparison.scenarios.values())]
     arrays = dict(comparison.game.arrays)
     for dimension in ("market", "site"):
+        if all(np.array_equal(game.arrays[dimension], arrays[dimension]) for game in games[1:]):
+            continue
         ids = np.concatenate([game.arrays[dimension] for game in games])
         first = np.sort(np.unique(ids.astype(str), return_index=True)[1])
         for name in (dimension, f"{dimension}_label", f"{dimension}_point"):

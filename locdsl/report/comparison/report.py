@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,8 +32,11 @@ class ComparisonReport(Report):
         """`crop` concerns figures and documents. With `remedy`, a figure is the map after the best one."""
         self._crop, self._remedy = crop, remedy
         self._comparison, self._places = comparison, all_places(comparison)
-        self.title, self.provenance = summary.headline(comparison), Provenance.of(comparison.game)
-        self.decided = comparison.decided
+        self.title, self.decided = summary.headline(comparison), comparison.decided
+
+    @cached_property
+    def provenance(self) -> Provenance:  # type: ignore[override]
+        return Provenance.of(self._comparison.game)
 
     def warnings(self) -> list[Caveat]:
         return self._warnings(self._comparison.scenarios)
