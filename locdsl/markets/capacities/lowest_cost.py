@@ -42,23 +42,18 @@ class _Runs:
         self._rest = np.flatnonzero(~is_first)
 
     def least(self, values: Floats) -> Floats:
-        return self._reduce(np.minimum, values)
+        if len(self._rest) > 3 * len(self.starts):
+            return np.minimum.reduceat(values, self.starts)
+        least: Floats = values[self.starts]
+        np.minimum.at(least, self.of[self._rest], values[self._rest])
+        return least
 
     def total(self, values: Floats | Mask) -> Floats:
-        return self._reduce(np.add, values.astype(np.float64, copy=False))
+        return sum_by(self.of, values.astype(np.float64, copy=False), len(self.starts))
 
     def shares(self, weights: Floats | Mask) -> Floats:
         total = self.total(weights)
         return np.asarray(weights / np.where(total > 0, total, 1.0)[self.of])
-
-    def _reduce(self, operation: np.ufunc, values: Floats) -> Floats:
-        result: Floats
-        if len(self._rest) > 3 * len(self.starts):
-            result = operation.reduceat(values, self.starts)
-        else:
-            result = values[self.starts]
-            operation.at(result, self.of[self._rest], values[self._rest])
-        return result
 
 
 class _Offers(NamedTuple):

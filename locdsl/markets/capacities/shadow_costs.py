@@ -84,7 +84,9 @@ class _Search:
         start = zero if start is None else np.where(self._supply.is_limited, start, 0.0)
         # The first attempt keeps a start that is already an equilibrium. Each has a width and a patience.
         attempts = [(start, 1e-9, 0)] if self._dispersion < _WARM * self._scale else []
-        attempts += [(start, _WARM, 60)] if start.any() else []
+        # Under quantity competition only a firm's own plants tie, so a wide start loses little.
+        warm = _COLD if self._industry.competition == Competition.QUANTITY else _WARM
+        attempts += [(start, warm, 60)] if start.any() else []
         attempts += [(zero, _COLD, 60), (zero, 0.5, 100), (zero, 1e-3, 400)]
         for first, width, patience in attempts:
             near = None
