@@ -27,3 +27,10 @@ def figure(value: float) -> str:
 def rounded(value: float, digits: int = 6) -> str:
     """To this many significant digits, but a large number in full: `16,000,000`, not `1.6e+07`."""
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+
+
+def relative(share: float) -> str:
+    """A relative change with its sign, which is never shown as none when there is some."""
+    if not 5e-5 <= abs(share) < 100:
+        return f"{100 * share:+.{1 if abs(share) < 1 else 3}g}%" if share else "0%"
+    return f"{share:+,.1%}" if abs(share) >= 0.01 else f"{share:+.2%}"

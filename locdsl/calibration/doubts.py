@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from locdsl.game.calibration import FittedTarget
 from locdsl.game.model import Game
-from locdsl.wording import code, counted, listed, rounded
+from locdsl.wording import code, counted, listed, relative, rounded
 
 RAN_OUT = "The fit was stopped before it settled, so other values may meet the targets better."
 OUT_OF_TIME = (
@@ -84,4 +84,4 @@ def _gap(target: FittedTarget) -> str:
 
 
 def _error(target: FittedTarget) -> str:
-    return "no sales" if target.error is None else f"{target.error:+,.1%}"
+    return "no sales" if target.error is None else relative(target.error)

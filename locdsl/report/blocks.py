@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import add
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from locdsl.game.figures import Unit, Units, figures
@@ -11,6 +13,9 @@ from locdsl.report.text import NO_UNITS, Notation
 
 if TYPE_CHECKING:
     from locdsl.report.maps.scene import Scene
+
+_MOST_WIDENING = 2
+_AFTER_THE_UNITS = re.compile(r"[-+<>]?[\d,]+((?:\.\d+)?%?)")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,20 @@ class Table:
     """The positions of the columns that are aligned to the right."""
     is_grouped: bool = False
     """Whether the blanks at the start of a row stand for the cells above them."""
+
+    def padding(self) -> list[tuple[str, ...]]:
+        """For each cell, the text to leave room for after it, so that the decimal points stand in line.
+
+        A column that this would make much wider stays aligned to the right.
+        """
+        columns = []
+        for position, cells in enumerate(zip(*self.rows, strict=True)):
+            ends = [position in self.numeric and _AFTER_THE_UNITS.fullmatch(cell) for cell in cells]
+            longest = max((end[1] for end in ends if end), key=len, default="")
+            room = [longest[len(end[1]) :] if end else "" for end in ends]
+            is_wide = max(map(len, map(add, cells, room))) > max(map(len, cells)) + _MOST_WIDENING
+            columns.append([""] * len(cells) if is_wide else room)
+        return list(zip(*columns, strict=True))
 
 
 class KeyFigure(NamedTuple):
@@ -151,20 +170,18 @@ def column(
     *,
     is_change: bool = False,
     beside: Sequence[float | None] = (),
-    in_millions: bool = True,
 ) -> dict[str, list[str]]:
-    """One column of figures, by its title with the unit. It is rounded like the levels `beside` it."""
-    notation = Notation.of(unit, [*values, *beside] if in_millions else [], units)
-    texts = notation.changes(values, beside) if is_change else notation.levels([*values, *beside])
-    return {notation.title(name): Figures(texts[: len(values)])}
+    """One column of figures, by its title with the unit. It is in millions if those `beside` it are."""
+    notation = Notation.of(unit, [*values, *beside], units)
+    return {notation.title(name): Figures(map(notation.change if is_change else notation.level, values))}
 
 
 def figure_columns(
-    kind: type, values: Mapping[str, Sequence[Any]], units: Units = NO_UNITS, *, in_millions: bool = True
+    kind: type, values: Mapping[str, Sequence[Any]], units: Units = NO_UNITS
 ) -> dict[str, list[str]]:
     """Columns of a class's figures by key, as people read them: by label, and rounded.
 
-    A key that ends in `_change` or `_delta` gets a sign. It is rounded like its `_before` and `_after`.
+    A key that ends in `_change` or `_delta` gets a sign. It is in millions if its levels are.
     """
     columns: dict[str, list[str]] = {}
     for key, cells in values.items():
@@ -172,13 +189,6 @@ def figure_columns(
             stem, _, end = key.rpartition("_")
             twins = (f"{stem}_{twin}" for twin in ("before", "after") if end in ("before", "after", "change"))
             beside = [value for twin in twins for value in values.get(twin, ())]
-            columns |= column(
-                figure.label,
-                figure.unit,
-                cells,
-                units,
-                is_change=end in ("change", "delta"),
-                beside=beside,
-                in_millions=in_millions,
-            )
+            is_change = end in ("change", "delta")
+            columns |= column(figure.label, figure.unit, cells, units, is_change=is_change, beside=beside)
     return columns

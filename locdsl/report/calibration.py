@@ -22,11 +22,19 @@ from locdsl.report.blocks import (
     Table,
     table,
 )
-from locdsl.report.charts import chart, plain
+from locdsl.report.charts import Json, chart, plain
 from locdsl.report.palette import CATEGORIES, OUTLINE
-from locdsl.report.protocol import Caveat, Provenance, Report, fitted_line, model_warnings, provenance
+from locdsl.report.protocol import (
+    FITTED_DIGITS,
+    Caveat,
+    Provenance,
+    Report,
+    fitted_line,
+    model_warnings,
+    provenance,
+)
 from locdsl.report.spreadsheets import Sheet
-from locdsl.report.text import MISSING, growth, titled
+from locdsl.report.text import Cell, growth, precise, titled
 from locdsl.report.writers import DOCUMENTS
 from locdsl.wording import code, counted, rounded
 
@@ -126,7 +134,7 @@ class CalibrationReport(Report):
         found, limits = self._found, {name: ends for name, *ends in self._game.unknowns}
         params = {
             "Param": list(found.fitted),
-            "Fitted": Figures(rounded(value, 7) for value in found.fitted.values()),
+            "Fitted": Figures(precise(value, FITTED_DIGITS) for value in found.fitted.values()),
             "Limits": [_limits(*limits[name]) for name in found.fitted],
         }
         method = (
@@ -168,9 +176,9 @@ class CalibrationReport(Report):
             **({"Label": labels} if set(labels) - {"", *sites} else {}),
         }
         if self._found.by_site == "appeal":
-            columns["Added"] = Figures(f"{shift:+,.4g}" if shift else "0" for shift in shifts)
+            columns["Added"] = Figures(Cell("+" * (shift > 0) + precise(shift, 4), shift) for shift in shifts)
         else:
-            columns["Factor"] = Figures(f"{math.exp(min(shift, 700)):,.4g}" for shift in shifts)
+            columns["Factor"] = Figures(precise(math.exp(min(shift, 700)), 4) for shift in shifts)
         return table(
             columns | ({"Note": ["full, so not fitted" * each for each in full]} if any(full) else {})
         )
@@ -181,7 +189,8 @@ class CalibrationReport(Report):
             return []
         known, kind = [target for target in targets if target.fitted is not None], targets[0].kind
         if kind not in _COLUMNS:
-            bars = {"type": "bar", "x": [plain(t.name) for t in known], "y": [t.error for t in known]}
+            bars: Json = {"type": "bar", "x": [plain(t.name) for t in known], "y": [t.error for t in known]}
+            bars |= {"hovertext": list(map(_hover, known)), "hoverinfo": "text"}
             return [Chart(chart([bars], "", "Fitted against observed", yaxis={"tickformat": "+.1%"}))]
         values = [value for target in known for value in (target.observed, target.fitted or 0.0)]
         ends = [min(values, default=0.0), max(values, default=1.0)]
@@ -195,9 +204,9 @@ class CalibrationReport(Report):
                         "name": name,
                         "x": [target.observed for target in group],
                         "y": [target.fitted for target in group],
-                        "text": [plain(target.name) for target in group],
+                        "hovertext": list(map(_hover, group)),
                         "marker": {"color": colour, "size": 8 if len(known) < 200 else 4, "opacity": 0.75},
-                        "hovertemplate": "%{text}<br>observed %{x:,.6g}<br>fitted %{y:,.6g}<extra></extra>",
+                        "hoverinfo": "text",
                     }
                 )
         return [
@@ -223,13 +232,17 @@ def _headline(found: Calibration) -> str:
 def _target_table(targets: Sequence[FittedTarget], units: Units) -> Table:
     columns = {
         "Target": [_titled(target.name, target.kind, units) for target in targets],
-        "Observed": Figures(_digits(target.observed) for target in targets),
-        "Fitted": Figures(_digits(target.fitted) for target in targets),
-        "Error": Figures(growth(each.error and round(each.error, 5)) for each in targets),
+        "Observed": Figures(precise(target.observed) for target in targets),
+        "Fitted": Figures(precise(target.fitted) for target in targets),
+        "Error": Figures(Cell(_error(each.error), each.error) for each in targets),
     }
     if any(target.weight != 1 for target in targets):
-        columns["Weight"] = Figures(_digits(target.weight) for target in targets)
+        columns["Weight"] = Figures(precise(target.weight) for target in targets)
     return table(columns)
+
+
+def _hover(target: FittedTarget) -> str:
+    return f"{plain(target.name)}<br>observed {precise(target.observed)}<br>fitted {precise(target.fitted)}"
 
 
 def _titled(name: str, kind: str, units: Units) -> str:
@@ -241,13 +254,14 @@ def _spread(targets: Sequence[FittedTarget]) -> str:
     typical = math.sqrt(math.fsum(error**2 for error in errors) / len(errors))
     met = sum(not target.missed for target in targets)
     return (
-        f"Met: {met:,} of {len(targets):,}. The root mean square of the errors is {typical:,.1%}, "
-        f"and the largest is {max(errors):,.1%}."
+        f"Met: {met:,} of {len(targets):,}. The root mean square of the errors is "
+        f"{_error(typical).lstrip('+')}, and the largest is {_error(max(errors)).lstrip('+')}."
     )
 
 
-def _digits(value: float | None) -> str:
-    return MISSING if value is None else rounded(value)
+def _error(share: float | None) -> str:
+    """What is left of a target that is met exactly is noise."""
+    return growth(share if share is None or abs(share) >= 5e-6 else 0)
 
 
 def _limits(low: float, high: float) -> str:

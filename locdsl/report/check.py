@@ -13,7 +13,7 @@ from locdsl.game.model import Competition, Family, Floats, Game, Indices
 from locdsl.report.blocks import Block, Figures, Heading, Items, table
 from locdsl.report.names import Names
 from locdsl.report.protocol import game_title, params_line, provenance
-from locdsl.report.text import MISSING, number, percent
+from locdsl.report.text import MISSING, percent, precise
 from locdsl.wording import counted
 
 _MOST_PAIRS_COMPUTED = 20_000_000
@@ -97,7 +97,7 @@ def understood_blocks(game: Game) -> list[Block]:
     if any(any(firm["opening"] or ()) for firm in rows):
         columns["Opening"] = Figures(_span(firm["opening"]) for firm in rows)
     if any(firm["budget"] is not None for firm in rows):
-        columns["Budget"] = Figures(number(firm["budget"]) for firm in rows)
+        columns["Budget"] = Figures(precise(firm["budget"]) for firm in rows)
     for key in ("transport",) * has_prices + _FORMULA_LINES:
         if any(key in firm for firm in rows):
             columns[key.capitalize()] = [firm.get(key, MISSING) for firm in rows]
@@ -138,7 +138,7 @@ def _optional_facts(document: dict[str, Any]) -> Iterator[str]:
     if "units" in document:
         yield f"Units: {', '.join(f'{name} in {label}' for name, label in document['units'].items())}"
     fitted = [
-        name if low is high is None else f"{name} between {number(low)} and {number(high)}"
+        name if low is high is None else f"{name} between {precise(low)} and {precise(high)}"
         for name, (low, high) in document.get("calibrate", {}).items()
     ]
     if "calibrate_by_site" in document:
@@ -193,7 +193,7 @@ def _extremes(values: Floats) -> list[float] | None:
 
 
 def _span(extremes: list[float] | None) -> str:
-    return " to ".join(dict.fromkeys(map(number, extremes))) if extremes else MISSING
+    return " to ".join(dict.fromkeys(map(precise, extremes))) if extremes else MISSING
 
 
 def _first_few(names: list[str]) -> str:
@@ -223,12 +223,12 @@ def data_blocks(game: Game, document: dict[str, Any]) -> list[Block]:
     if is_observed.any() and not is_observed.all():
         measure += ", or else of alpha,"
     facts = [
-        f"Total demand: {number(total)} (the sum of {measure} over all markets)",
-        f"Largest market: {Names(game).market[largest['market']]}, with {number(largest['demand'])}{share}",
+        f"Total demand: {precise(total)} (the sum of {measure} over all markets)",
+        f"Largest market: {Names(game).market[largest['market']]}, with {precise(largest['demand'])}{share}",
         f"Distances: {_distance_line(game, document['distance_range'])}",
     ]
     if box := document["bounding_box"]:
-        spans = (f"{axis} from {number(low)} to {number(high)}" for axis, (low, high) in box.items())
+        spans = (f"{axis} from {precise(low)} to {precise(high)}" for axis, (low, high) in box.items())
         facts.append(f"Bounding box: {', '.join(spans)}")
     if not game.tables:
         return [Items(facts)]
@@ -272,7 +272,7 @@ def _distance_line(game: Game, found: dict[str, Any]) -> str:
     if found["least"] is None:
         return f"{game.metric}; no site can reach any market"
     unit = " km" if game.metric == "haversine" else ""
-    line = f"{game.metric}, from {number(found['least'])} to {number(found['greatest'])}{unit}"
+    line = f"{game.metric}, from {precise(found['least'])} to {precise(found['greatest'])}{unit}"
     if found["markets_measured"] < len(game.market_ids):
         line += f" (for a sample of {found['markets_measured']:,} markets, with the outermost ones)"
     if unreachable := found["unreachable_pairs"]:

@@ -9,6 +9,7 @@ from typing import TypeVar
 from locdsl.game.labels import labels_of
 from locdsl.game.model import Game
 from locdsl.game.result import Labels
+from locdsl.report.text import Cell
 
 Cells = TypeVar("Cells")
 
@@ -34,6 +35,8 @@ class Names:
 
     def term(self, text: str) -> str:
         """A report's own words, which become a retailer's under attraction. Not for the user's text."""
+        if isinstance(text, Cell):
+            return Cell(self.term(str(text)), self.term(str(text.value)))
         return text if self.has_prices else _TRADE_WORD.sub(lambda word: _RETAIL_WORDS[word[0]], text)
 
     def terms(self, columns: Mapping[str, Cells]) -> dict[str, Cells]:

@@ -9,8 +9,9 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from locdsl.report.blocks import Block, Caution, Heading, Map, Note, Paragraph, flattened
+from locdsl.report.text import precise
 from locdsl.version import VERSION
-from locdsl.wording import counted, listed, rounded
+from locdsl.wording import counted, listed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
     from locdsl.errors import Diagnostic
     from locdsl.game.calibration import Calibration
     from locdsl.game.model import Game
-    from locdsl.report.maps.scene import Scene
+    from locdsl.report.maps.scene import Group, Scene
     from locdsl.report.spreadsheets import Sheet
+
+FITTED_DIGITS = 7
 
 Point = tuple[Sequence[float], Mapping[str, object]]
 """A longitude and a latitude, with the properties of that place."""
@@ -45,7 +48,7 @@ class Provenance(NamedTuple):
 
     @staticmethod
     def of(game: Game) -> Provenance:
-        return Provenance(game_title(game), params_line(game), game.fingerprint, game)
+        return Provenance(game_title(game), params_line(game, in_full=False), game.fingerprint, game)
 
     @property
     def fitted(self) -> str:
@@ -93,9 +96,9 @@ class Report(ABC):
         )
         return [*(Caution(str(warning)) for warning in self.warnings() if warning.text not in said), *blocks]
 
-    def swatches(self) -> Mapping[str, tuple[str, str]]:
+    def swatches(self) -> Iterable[Group]:
         """Each firm's colour and code on the page's maps, for its columns titled Firm."""
-        return {}
+        return ()
 
     def document(self) -> dict[str, Any]:
         """For `--json` and a .json file."""
@@ -149,15 +152,18 @@ def model_warnings(game: Game) -> list[str]:
     return [*(note.one_line for note in lines), *(game.calibration.warnings if game.calibration else ())]
 
 
-def params_line(game: Game) -> str:
+def params_line(game: Game, *, in_full: bool = True) -> str:
     """The params, as in `freight = 0.19, cost = 31.7 (fitted), rule = "price"`."""
     found = game.calibration
-    parts = [
-        f'{name} = "{value}"'
-        if isinstance(value, str)
-        else f"{name} = {value:.15g}" + " (fitted)" * bool(found and found.fitted.get(name) == value)
-        for name, value in game.params.items()
-    ]
+
+    def text(name: str, value: float | str) -> str:
+        if isinstance(value, str):
+            return f'"{value}"'
+        if not found or found.fitted.get(name) != value:
+            return f"{value:.15g}"
+        return f"{f'{value:.15g}' if in_full else precise(value, FITTED_DIGITS)} (fitted)"
+
+    parts = [f"{name} = {text(name, value)}" for name, value in game.params.items()]
     return ", ".join([*parts, *([f"{found.by_site} by site (fitted)"] if found and found.by_site else [])])
 
 
@@ -165,7 +171,7 @@ def fitted_line(calibration: Calibration | None) -> str:
     """A sentence that says which values were fitted, or nothing if none were."""
     if calibration is None:
         return ""
-    parts = [f"{name} = {rounded(value, 7)}" for name, value in calibration.fitted.items()]
+    parts = [f"{name} = {precise(value, FITTED_DIGITS)}" for name, value in calibration.fitted.items()]
     if calibration.by_site:
         parts.append(f"the {calibration.by_site} of {counted(len(calibration.site_shifts), 'site')}")
     targets = counted(len(calibration.targets), "target")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,6 @@ from locdsl.game.model import Floats
 from locdsl.report.blocks import (
     Block,
     Caution,
-    Figures,
     Heading,
     KeyFigure,
     KeyFigures,
@@ -31,11 +30,11 @@ from locdsl.report.blocks import (
 )
 from locdsl.report.calibration import fit_blocks
 from locdsl.report.names import Names
-from locdsl.report.palette import CATEGORIES, FAINT_OUTLINE, NEUTRAL
+from locdsl.report.palette import CATEGORIES, FAINT_OUTLINE, category_colour
 from locdsl.report.protocol import Caveat, Provenance, Report, model_warnings, params_line, provenance
 from locdsl.report.results.tables import capacity_warning
 from locdsl.report.spreadsheets import Sheet
-from locdsl.report.text import MISSING, number, percent, titled
+from locdsl.report.text import MISSING, number, percent
 from locdsl.report.writers import DOCUMENTS, FIGURES, coast_notes
 from locdsl.version import VERSION
 from locdsl.wording import code, counted, listed
@@ -53,7 +52,7 @@ _MOST_NAMED = 10
 _MOST_MARKED = 300
 _DELTAS, _REDS = (500, 1000, 2000), ("#F6C16B", "#EE8559", "#CB3D2E", "#7A0C18")
 # The colours that are least like those.
-_COLOURS = [CATEGORIES[position] for position in (0, 2, 6, 4)]
+_COLOURS = [CATEGORIES[position] for position in (0, 2, 6, 4)] + ["#999933", "#AA4499", "#44DDCC"]
 
 
 class ScreensReport(Report):
@@ -255,20 +254,10 @@ class ScreensReport(Report):
 
     def _catchment_table(self, catchments: Sequence[Catchment]) -> Table:
         columns = _known(Catchment, catchments)
-        radii = columns.pop("radius")
-        if "rivals_spare_capacity" in columns:
-            columns["rivals_spare_capacity"] = [_short(each) for each in columns["rivals_spare_capacity"]]
-        reach = {
-            titled("Radius", Unit.DISTANCE, self._names.units): Figures(
-                f"{_short(radius):,g}" for radius in radii
-            )
-        }
-        reach = {} if len(self._screens.radii) == 1 else reach
-        return table(
-            _identities(self._names, catchments)
-            | reach
-            | figure_columns(Catchment, columns, self._names.units)
-        )
+        if len(self._screens.radii) == 1:
+            del columns["radius"]
+        names = self._names
+        return table(_identities(names, catchments) | figure_columns(Catchment, columns, names.units))
 
     def _scenes(self) -> list[Scene]:
         """All catchments, and then those of each radius if there are several."""
@@ -318,20 +307,19 @@ class ScreensReport(Report):
 
     def _facilities(self, flagged: Sequence[Catchment]) -> Iterator[Facility]:
         """The later ones are drawn on top."""
-        from locdsl.report.maps.scene import Facility, Group
+        from locdsl.report.maps.scene import OTHER_FIRMS, Facility, Group
 
         screens, position, kind = self._screens, self._game.site_positions, self._plant.capitalize()
         assert screens.base is not None
         kinds = {True: kind, False: f"A party's {self._plant} with no flagged catchment"}
         parties = [firm for group in screens.parties for firm in group]
-        groups = {firm: Group(firm, colour) for firm, colour in zip(parties, cycle(_COLOURS))}
+        groups = {firm: Group(firm, category_colour(at, _COLOURS)) for at, firm in enumerate(parties)}
         plants = {(each.firm, each.site): each for each in screens.plants}
         marked = dict.fromkeys((each.firm, each.site) for each in flagged)
         firms = screens.base.firms.items()
         rivals = [(name, p.site) for name, firm in firms if name not in groups for p in firm.plants or ()]
         for name, site in rivals if len(rivals) + len(plants) <= _MOST_MARKED else ():
-            owner = Group("Other firms", NEUTRAL)
-            yield Facility(position[site], owner, kinds[True], remark=name, is_named=False)
+            yield Facility(position[site], OTHER_FIRMS, kinds[True], remark=name, is_named=False)
         for rank, (firm, site) in reversed(list(enumerate(marked | plants))):
             plant, is_flagged = plants[firm, site], (firm, site) in marked
             remark = f"{firm}. Diversion {number(plant.diversion, Unit.SHARE)}"
@@ -385,10 +373,6 @@ def _known(kind: type, records: Sequence[object]) -> dict[str, list[Any]]:
     """The columns of figures, without those that are empty."""
     columns = columns_of(kind, records).items()
     return {key: cells for key, cells in columns if any(cell is not None for cell in cells)}
-
-
-def _short(value: float | None) -> float | None:
-    return value and float(f"{value:.4g}")
 
 
 def _cut(most: int, count: int) -> str:

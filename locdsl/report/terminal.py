@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from io import StringIO
 
 import rich.box
@@ -15,6 +16,8 @@ from locdsl.report.text import one_line
 
 _RULED_HEADER = rich.box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _NARROWEST_TEXT = 14
+# Rich would strip spaces from the end of a cell.
+_BLANK = "\N{BRAILLE PATTERN BLANK}"
 
 
 def render(blocks: Iterable[Block], width: int, *, styled: bool = False) -> str:
@@ -23,14 +26,21 @@ def render(blocks: Iterable[Block], width: int, *, styled: bool = False) -> str:
     console = Console(
         file=page, width=width, force_jupyter=False, color_system="standard" if styled else None
     )
-    for block in blocks:
+    for block in map(_aligned, blocks):
         if (renderable := _renderable(block, width)) is None:
             continue
         # A table that cannot fit runs over the edge, where squeezing it would cut digits off.
         console.width = max(width, _least_width(block, width))
         console.print(renderable)
         console.print()
-    return "\n".join(line.rstrip() for line in page.getvalue().splitlines()).rstrip()
+    return "\n".join(line.rstrip() for line in page.getvalue().replace(_BLANK, " ").splitlines()).rstrip()
+
+
+def _aligned(block: Block) -> Block:
+    if not isinstance(block, Table):
+        return block
+    rows = zip(block.rows, block.padding(), strict=True)
+    return replace(block, rows=[[a + _BLANK * len(b) for a, b in zip(*row, strict=True)] for row in rows])
 
 
 def _renderable(block: Block, width: int) -> RenderableType | None:

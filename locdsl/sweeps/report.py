@@ -9,7 +9,7 @@ from locdsl.report.charts import Json, chart, plain
 from locdsl.report.palette import CATEGORIES, GRID, SEQUENTIAL, category_colour
 from locdsl.report.protocol import Caveat, Provenance, Report
 from locdsl.report.spreadsheets import Sheet
-from locdsl.report.text import titled
+from locdsl.report.text import precise, titled
 from locdsl.report.writers import DOCUMENTS
 from locdsl.sweeps.summary import (
     SiteUse,
@@ -272,7 +272,8 @@ def _traces(
             "marker": {"color": colour, "size": 7 if is_numeric else 10},
             "line": {"color": colour},
             **({} if is_numeric else {"offsetgroup": colour}),
-            "hovertemplate": "%{x}: %{y:,.6~g}<extra>%{fullData.name}</extra>",
+            "text": list(map(precise, y)),
+            "hovertemplate": "%{x}: %{text}<extra>%{fullData.name}</extra>",
         }
     ]
 

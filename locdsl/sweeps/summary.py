@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from locdsl.game.figures import Unit, Units
 from locdsl.report.blocks import Table
-from locdsl.report.text import MISSING, numbers, titled
+from locdsl.report.text import MISSING, precise, titled
 from locdsl.sweeps.row import read_sites
 from locdsl.sweeps.table import Cell, SweepTable
 from locdsl.wording import listed
@@ -33,8 +33,8 @@ class Summary(NamedTuple):
     def as_text(self, most_rows: int | None = None) -> Table:
         columns = [cells[:most_rows] for cells in self.columns.values()]
         numeric = [i for i, cells in enumerate(columns) if not any(isinstance(cell, str) for cell in cells)]
-        texts = [
-            numbers([None if cell is None else float(cell) for cell in cells])
+        texts: list[Sequence[str]] = [
+            [precise(None if cell is None else float(cell)) for cell in cells]
             if position in numeric
             else [MISSING if cell is None else str(cell) for cell in cells]
             for position, cells in enumerate(columns)

@@ -8,7 +8,7 @@ def test_evaluate_gives_regrets_and_best_responses(tmp_path):
     arguments = "evaluate", model_file(tmp_path, RING), "--at", "A=2", "--at", "B=4"
     outcome, document = run(*arguments), run(*arguments, "--json").json
     assert (outcome.code, outcome.stdout.splitlines()[0]) == (0, "Not an equilibrium")
-    assert "A 0.27 3.21 close 2 and open 1 B 0.65 2.90 close 4 and open 3" in " ".join(outcome.stdout.split())
+    assert "A 0.27 3.21 close 2 and open 1 B 0.65 2.9 close 4 and open 3" in " ".join(outcome.stdout.split())
     assert (document["equilibrium"], document["social_cost"]) == (False, pytest.approx(4.09))
     assert document["firms"]["B"]["best_response"] == ["3"]
 

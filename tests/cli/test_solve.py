@@ -41,8 +41,8 @@ def test_a_pure_equilibrium(solve):
     assert (outcome.code, outcome.stderr) == (0, "")
     shown = flat(outcome.stdout)
     assert shown.startswith("Pure equilibrium No firm gains by changing its sites. There are exactly 4 pure")
-    assert "A earns from 2.90 to 3.21" in shown
-    assert "A 3.09 2.9 50.9% 2 B 2.90 2.8 49.1% 3" in shown
+    assert "A earns from 2.9 to 3.21" in shown
+    assert "A 3.09 2.9 50.9% 2 B 2.9 2.8 49.1% 3" in shown
 
 
 def test_starts_and_select(solve):

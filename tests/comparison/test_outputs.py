@@ -123,7 +123,7 @@ def test_a_remedy_does_not_shorten_the_scale_of_a_merger():
     assert beside.colourings[0].ends == alone.colourings[0].ends
 
 
-def test_scenarios_with_the_same_merger_are_drawn_on_one_scale():
+def test_all_scenarios_are_drawn_on_one_scale():
     game = on_a_line(f"""
         demand inelastic(alpha = size, max_price = 30) {THREE_PLANTS}
         firm E {{ facilities at most 1  production 2  opening 5 }}
@@ -133,7 +133,7 @@ def test_scenarios_with_the_same_merger_are_drawn_on_one_scale():
     scenes = ChangeMaps(locdsl.compare(game)).by_scenario(list(game.scenarios))
     (merger, *_), (moved, fixed), (closure, *_) = scenes.values()
     assert (moved.title, fixed.title) == ("cuts, after the firms move", "cuts, with sites fixed")
-    assert merger.colourings[0].ends == moved.colourings[0].ends != closure.colourings[0].ends
+    assert merger.colourings[0].ends == moved.colourings[0].ends == closure.colourings[0].ends
     assert (merger.quantities.sum(), merger.sized_among.sum(), moved.sized_among.sum()) == (10, 22, 22)
     assert marks(merger) == {("A", "w"), ("B", "m"), ("Other firms", "e")}
     assert marks(moved) == {("A", "w"), ("Closed", "m"), ("Opened by E", "m"), ("Other firms", "e")}

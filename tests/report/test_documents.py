@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from itertools import groupby
 
 import docx
 import numpy as np
@@ -12,6 +13,8 @@ from markdown_it import MarkdownIt
 
 import locdsl
 from locdsl.api.saving import report_of
+from locdsl.report.blocks import Table
+from locdsl.report.documents.outline import Picture, outline
 from locdsl.report.maps.figure import draw
 from locdsl.report.maps.geometry import densest
 from locdsl.report.maps.marks import arrange
@@ -62,10 +65,10 @@ def test_a_comparison_has_findings_tables_maps_assumptions_and_fingerprints(suff
     game, comparison = merger
     locdsl.save(game, comparison, path := tmp_path / f"annex{suffix}")
     expected = [
-        "Consumer surplus falls by $8 million.",
+        "Consumer surplus falls by $8.0 million.",
         "Price after ($/t)",
         "Firms compete on delivered price (Bertrand).",
-        "The cost of making a unit is $10/t for A; $12/t for all other firms.",
+        "The cost of making a unit is $10.00/t for A; $12.00/t for all other firms.",
         "Every plant can supply any quantity. Capacities are only reported.",
         "after the best remedy",
         game.fingerprint,
@@ -220,3 +223,12 @@ def test_the_remedys_map_is_an_option_that_needs_remedies(merger, tmp_path):
     assert "after the best remedy" in (tmp_path / "remedy.svg").read_text("utf-8")
     with pytest.raises(locdsl.InputError, match="none was found"):
         locdsl.plot(merger[0], locdsl.compare(merger[0]), remedy=True)
+
+
+def test_with_draws_the_ranges_fill_the_first_page_and_the_maps_follow_their_tables():
+    game = locdsl.loads(
+        "param cost = 12 uncertain cost uniform(11, 13)" + ON_A_PLANE.replace("n 12", "n cost")
+    )
+    parts = outline(report_of(game, locdsl.compare(game, draws=4, jobs=1))).parts
+    kinds = [type(part).__name__ for part in parts if isinstance(part, Table | Picture)]
+    assert [kind for kind, _ in groupby(kinds)] == ["Table", "Picture", "Table", "Picture"]

@@ -12,7 +12,7 @@ import pytest
 
 import locdsl
 from locdsl.game.figures import Unit
-from locdsl.report.text import rounded, signed
+from locdsl.report.text import Notation
 from tests.report.games import FIXED
 
 # Before this line of this file, a field with this key, label, unit and value.
@@ -102,4 +102,4 @@ def test_a_figure_that_the_game_does_not_have_is_left_out_everywhere(tmp_path):
     ],
 )
 def test_the_unit_decides_the_rounding(unit, value, level, change):
-    assert (rounded(unit, [value]), signed(unit, [value])) == ([level], [change])
+    assert (Notation(unit).level(value), Notation(unit).change(value)) == (level, change)

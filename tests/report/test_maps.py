@@ -15,7 +15,7 @@ from locdsl.report import palette
 from locdsl.report.maps import coast, marks
 from locdsl.report.maps.base import base_map
 from locdsl.report.maps.geometry import Box, Projection
-from locdsl.report.maps.scene import Scale, firm_styles
+from locdsl.report.maps.scene import Scale
 
 MAINLAND = [(lon, lat) for lon in range(-122, -70, 3) for lat in range(30, 49, 2)]
 ALASKA = [(-150, 61), (-148, 65), (-134, 58), (-162, 60), (179, 52)]
@@ -26,10 +26,10 @@ PROTANOPIA = [[0.11238, 0.88762, 0], [0.11238, 0.88762, 0], [0.00401, -0.00401, 
 DEUTERANOPIA = [[0.29275, 0.70725, 0], [0.29275, 0.70725, 0], [-0.02234, 0.02234, 1]]
 
 
-def game_on(points, firms="firm A { facilities 1 }", **columns):
+def game_on(points, firms="firm A { facilities 1 }", demand="linear(alpha = 900, beta = 1)", **columns):
     towns = pd.DataFrame(points, columns=["lon", "lat"]).assign(**columns)
     towns.insert(0, "id", [f"t{number}" for number in range(len(towns))])
-    text = 'markets from "towns.csv" distance haversine(lat, lon) demand linear(alpha = 900, beta = 1) '
+    text = f'markets from "towns.csv" distance haversine(lat, lon) demand {demand} '
     return locdsl.loads(text + firms, tables={"markets": towns})
 
 
@@ -94,21 +94,22 @@ def test_no_shore_runs_along_the_180th_meridian():
     assert edges_on_it(found.shores) == 0
 
 
-def test_many_firms_have_numbers_and_neighbours_differ_in_colour():
-    # Firms eight apart in the alphabet, whose colours would otherwise repeat, share a town.
-    points = [(-100 + 3 * (firm % 8), 40 + 0.01 * (firm // 8)) for firm in range(22)]
+def test_of_many_firms_the_largest_have_a_colour_each_and_all_have_numbers():
+    # With equal costs, each firm sells only at home, and sells more where people are more.
+    firms, points = "abcdefghijklmnopqrstuv", [(-100 + 3 * (n % 8), 40 + 0.01 * (n // 8)) for n in range(22)]
+    lines = "firms from candidates by owner { production 1 }"
     game = game_on(
-        points, "firms from candidates by owner { production 1 }", owner=[*"abcdefghijklmnopqrstuv"]
+        points, lines, "inelastic(alpha = people, max_price = 9)", owner=[*firms], people=range(1, 23)
     )
-    colours, codes = zip(*firm_styles(game).values(), strict=True)
-    assert len(set(codes)) == 22
-    assert all(len(set(colours[town::8])) == len(colours[town::8]) for town in range(8))
-
     scene = report_of(game, locdsl.solve(game)).figure()
+    legend = marks.legend_groups(scene, scene.colourings[0])
+    assert [group.name for group in legend] == [*firms[14:], "Other firms", *firms[:14]]
+    assert [group.colour for group in legend] == [*palette.CATEGORIES, *[palette.NEUTRAL] * 15]
+    assert len({group.code for group in legend}) == 23
+
     badges = marks.arrange(scene).pins
     apart = pdist([(pin.x, pin.y) for pin in badges]) * marks.WIDTH / scene.base.view.width
     assert apart.min() > badges[0].size
-    assert len(marks.legend_groups(scene, scene.colourings[0])) == 22
 
 
 def seen(colour, eye):

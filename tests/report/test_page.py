@@ -4,7 +4,7 @@ import csv
 import math
 import re
 import shutil
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 import pytest
@@ -19,6 +19,7 @@ from tests.report.games import (
     LINE,
     NO_COORDINATES,
     RING_AT_2_3,
+    ROOT,
     SPAIN,
     model_file,
     written,
@@ -28,12 +29,13 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
 BLUE, ORANGE = "rgb(0, 114, 178)", "rgb(230, 159, 0)"
-POINTS = ".map .tracemarkets .point, .map .tracearrowheads .point"
-SPAN = "(([left, right]) => right - left)(document.querySelector('.map .plot').layout.xaxis.range)"
+POINTS = ".map .market, .map .pin"
+SPAN = "(([left, right]) => right - left)(started.get(document.querySelector('.map')).drawn.ranges[0])"
 PHONE = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
 
 # A sells at West and B at East, each at the other's cost: 1 + 8 = 9. Merged, they ask the most, 20.
 SCENARIOS = """
+units(distance = "miles")
 param cost = 1
 markets {
   town, x, y
@@ -58,6 +60,28 @@ distance euclidean(x, y)
 demand inelastic(alpha = people, max_price = 100)
 firm A { facilities 0 existing ["Town 0-0"] }
 firm B { facilities 0 existing ["Town 19-19"] production 1 }
+"""
+
+# Spending is shared in proportion to 1 / (1 + distance), and each euro of sales earns a quarter.
+RETAIL = """
+units(money = "€")
+markets {
+  town, x, y, spending
+  West, 0, 0, 90e6
+  East, 7, 0, 0.7e6
+}
+candidates {
+  name, x, y, chain
+  Mall, 0, 0, A
+  Corner, 7, 0, B
+  Field, 3, 4, ""
+  Moor, 90, 40, ""
+}
+distance euclidean(x, y)
+competition attraction
+demand spending(size = spending, outside = 0)
+firms from candidates by chain { attraction 1 / (1 + distance) margin 0.25 sites where chain == "" }
+scenario merger { merge A, B }
 """
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on the PATH")
@@ -91,7 +115,8 @@ def visit(browser):
 
 
 def fills(page):
-    return page.locator(POINTS).evaluate_all("points => points.map(point => point.style.fill)")
+    """The colour of each large market's first slice, and then of each plant."""
+    return page.locator(POINTS).evaluate_all("all => all.map(each => getComputedStyle(each.firstChild).fill)")
 
 
 def small_markets(page):
@@ -136,8 +161,27 @@ def saved(page, button):
     return download.value.path()
 
 
+def downloaded(page, table):
+    """The rows of a table's CSV file. What is not quoted must be a number."""
+    with saved(page, table.get_by_text("Download CSV")).open(encoding="utf-8-sig", newline="") as stream:
+        return list(csv.DictReader(stream, quoting=csv.QUOTE_NONNUMERIC))
+
+
+def row(table, name):
+    """The first row that starts with this name, by the titles of the columns."""
+    header, *rows = cells(table)
+    return dict(zip(header, next(each for each in rows if each[0] == name), strict=True))
+
+
+def find(page, name):
+    """The panel of the place that the search goes to, on the last map."""
+    page.get_by_role("combobox", name="Find").last.fill(name)
+    page.keyboard.press("Enter")
+    return page.locator(".panel").last
+
+
 def labels(page):
-    return page.locator(".map .annotation-text").all_text_contents()
+    return page.locator(".map .label").all_text_contents()
 
 
 def test_the_ring_is_drawn_as_a_network(tmp_path, visit):
@@ -149,7 +193,7 @@ def test_the_ring_is_drawn_as_a_network(tmp_path, visit):
     )
     assert fills(page) == [BLUE, ORANGE, BLUE, ORANGE, BLUE, ORANGE]
     assert sorted(labels(page)) == ["1", "1", "1.1", "1.2", "1.3", "2", "3", "4"]
-    expect(page.locator(".map .js-line")).to_have_count(4)
+    assert page.locator(".map .layer").first.get_attribute("d").count("M") == 4
 
     # Picking the equilibrium that pays A most moves the firms to nodes 1 and 4.
     points = page.locator(".picks .point")
@@ -159,23 +203,17 @@ def test_the_ring_is_drawn_as_a_network(tmp_path, visit):
     expect(page.locator("figcaption")).to_contain_text("A at 1; B at 4")
     expect(hover_text(page, 0)).to_contain_text("Price: 1.3")
     page.get_by_label("Show").select_option(label="How often each site is used")
-    expect(page.locator(".map .annotation-text", has_text="A 25%")).to_have_count(4)
+    expect(page.locator(".map .label", has_text="A 25.0%")).to_have_count(4)
     # The firms start at an equilibrium, so a chart of the rounds would be flat.
     expect(page.get_by_text("Profit after each round")).to_have_count(0)
 
 
-def test_hovering_gives_price_cost_and_the_rivals_cost(tmp_path, visit):
+def test_hovering_gives_the_figures_and_the_switch_colours_by_price(tmp_path, visit):
     page = visit(written(tmp_path, RING_AT_2_3, "ring.html"))
     expect(hover_text(page, 2)).to_have_text(
-        "1Supplier: A, from 2Quantity: 1.0Price: 2.0Cost: 1.0Rival's cost: 2.1Runner-up: B"
+        "1Supplier: A, from 2Quantity: 1Price: 2Cost: 1Rival's cost: 2.1Runner-up: B"
     )
-    expect(hover_text(page, 0)).to_contain_text(
-        "Price: 1.1Cost: 0.0Rival's cost: 1.1Runner-up: BA opens here"
-    )
-
-
-def test_the_switch_colours_by_price_and_back(tmp_path, visit):
-    page = visit(written(tmp_path, RING_AT_2_3, "ring.html"))
+    expect(hover_text(page, 0)).to_contain_text("Price: 1.1Cost: 0Rival's cost: 1.1Runner-up: BA opens here")
     by_supplier = fills(page)
     page.get_by_label("Price").check()
     expect(page.locator(".map .scale")).to_contain_text("Price")
@@ -195,7 +233,7 @@ def test_spain_has_a_coast(tmp_path, visit):
     opened = sum(len(firm["sites"]) for firm in equilibrium["firms"].values())
     assert len(fills(page)) + len(small_markets(page)) == len(equilibrium["markets"]) + opened
     expect(page.locator("footer")).to_contain_text("GSHHG")
-    assert page.locator(".map .js-fill").first.bounding_box()["width"] > 500
+    assert page.locator(".map .layer").first.bounding_box()["width"] > 500
 
 
 def test_a_mixed_answer_shows_each_sites_probability(tmp_path, visit):
@@ -205,7 +243,7 @@ def test_a_mixed_answer_shows_each_sites_probability(tmp_path, visit):
     for name, firm in result["equilibria"][0]["firms"].items():
         for play in firm["mix"]:
             (label,) = (label for label in labels(page) if label.startswith(play["sites"][0]))
-            assert f"{name} {play['probability']:.0%}" in label
+            assert f"{name} {play['probability']:.1%}" in label
     expect(page.locator(".map .key")).to_contain_text("Contested")
 
     km = {"Left": 0, "Centre": 4, "Right": 7}
@@ -223,7 +261,7 @@ def test_a_mixed_answer_shows_each_sites_probability(tmp_path, visit):
 def test_with_no_equilibrium_nothing_is_coloured(tmp_path, visit):
     page = visit(written(tmp_path, LINE, "line.html", "--pure"))
     expect(page.locator("h1")).to_have_text("No pure equilibrium")
-    assert fills(page) == ["rgb(154, 160, 166)"] * 3
+    assert fills(page) == ["rgb(217, 222, 227)"] * 3
 
 
 def test_a_game_with_no_coordinates_gets_the_tables(tmp_path, visit):
@@ -247,10 +285,9 @@ def test_names_stay_text(tmp_path, visit):
     expect(page.locator(".panel b")).to_have_text(AWKWARD_NAMES[0])
     table = section(page, "Markets")
     table.get_by_role("button", name="Quantity").click()
-    with saved(page, table.get_by_text("Download CSV")).open(encoding="utf-8-sig", newline="") as stream:
-        rows = list(csv.DictReader(stream))
+    rows = downloaded(page, table)
     assert [row["Market"] for row in rows] == [AWKWARD_NAMES[0], "'=1+1", *AWKWARD_NAMES[2:]]
-    assert [row["Quantity"] for row in rows] == ["1", "10", "100", "1000"]
+    assert [row["Quantity"] for row in rows] == [1, 10, 100, 1000]
     assert saved(page, page.get_by_label("Save a picture")).read_bytes().startswith(b"\x89PNG")
     assert page.evaluate("window.hacked") is None
 
@@ -258,11 +295,7 @@ def test_names_stay_text(tmp_path, visit):
 def test_a_shared_market_on_a_phone(tmp_path, visit):
     page = visit(written(tmp_path, COURNOT, "shared.html"))
     expect(hover_text(page, 0)).to_contain_text("Sellers: Big 57.9% and Small 42.1%")
-    dashes = page.locator(".pies circle").evaluate_all(
-        "all => all.map(c => c.getAttribute('stroke-dasharray'))"
-    )
-    assert dashes == ["0 0 58 100", "0 58 42 100"]
-    assert fills(page)[0].startswith("url(")
+    expect(page.locator(".market path")).to_have_count(2)
 
     page.set_viewport_size({"width": 390, "height": 800})
     firms, plants = page.locator(".table").all()[:2]
@@ -299,6 +332,15 @@ def test_the_picture_has_the_pies_and_stands_alone(tmp_path, visit):
     assert orange / (blue + orange) == pytest.approx(8 / 19, abs=0.04)
     assert count(pixels[:top], (31, 35, 40)), "the title"
     assert count(pixels[bottom + 40 :], (230, 159, 0)), "the legend"
+    # The scale bar is the only long, dark line.
+    bar = page.locator(".distance i").bounding_box()["width"]
+    runs = (
+        len(list(dots))
+        for line in pixels[bottom:].max(axis=2) < 0.2
+        for is_dark, dots in groupby(line)
+        if is_dark
+    )
+    assert max(runs) == pytest.approx(2 * bar, abs=3)
 
 
 def test_a_printed_map_names_its_scenario_and_fits_the_paper(scenarios, visit):
@@ -308,13 +350,16 @@ def test_a_printed_map_names_its_scenario_and_fits_the_paper(scenarios, visit):
     expect(page.locator(".map .title b")).to_have_text("Scenario merger")
     expect(page.locator(".map .title")).to_be_visible()
     expect(page.locator(".map .scale")).to_be_visible()
+    # The two plants are 8 miles apart.
+    length, unit = page.locator(".distance").text_content().split()
     # No script runs between the change of width and the printing.
     widths = page.evaluate("""() => {
         document.body.style.width = "500px";
         const width = (selector) => document.querySelector(selector).getBoundingClientRect().width;
-        return [width(".stage"), width(".stage .main-svg")];
+        const [west, east] = [...document.querySelectorAll(".pin")].map((pin) => pin.getScreenCTM().e);
+        return [width(".stage"), width(".plot svg"), (8 * width(".distance i")) / Math.abs(east - west)];
     }""")
-    assert widths == [500, 500]
+    assert (widths, unit) == (pytest.approx([500, 500, float(length)], rel=0.01), "miles")
 
 
 def test_the_tables_and_the_address_follow_the_sorted_menu_of_equilibria(tmp_path, visit):
@@ -373,22 +418,24 @@ def test_an_equilibrium_with_no_map_says_why_and_the_controls_live_on(tmp_path, 
 def test_one_scenario_is_shown_at_a_time_and_a_tapped_town_follows_it(scenarios, visit):
     page = visit(scenarios, "#scenario=unknown", **PHONE)
     expect(page.locator("h2:visible", has_text="Scenario")).to_have_text(["Scenario dearer"])
-    page.get_by_role("combobox", name="Find").fill("west")
-    page.keyboard.press("Enter")
+    find(page, "west")
+    town = centre(page.locator(".ring"))
     page.get_by_label("Close").tap()
     expect(page.locator(".panel")).to_be_hidden()
-    page.touchscreen.tap(*centre(page.locator(".stage")))
-    expect(page.locator(".panel")).to_contain_text(re.compile(r"^×WestPrice: 9\.0+ → 11\.0+ "))
+    page.touchscreen.tap(*town)
+    expect(page.locator(".panel")).to_be_visible()
+    expect(page.locator(".panel")).to_contain_text("WestPrice: 9 → 11 ")
     colour = page.locator(".key button", has_text="A").locator("i").get_attribute("style")
+    scale = page.locator(".scale").text_content()
 
     page.locator(".menu select").select_option("merger")
-    expect(page.locator(".panel")).to_contain_text(re.compile(r"Price: 9\.0+ → 20\.0+ .*Supplier: A → B"))
+    expect(page.locator(".panel")).to_contain_text(re.compile(r"Price: 9 → 20 .*Supplier: A → B"))
     expect(page.locator(".tip")).to_be_hidden()
     expect(page.locator("h2:visible", has_text="Scenario")).to_have_text(["Scenario merger"])
     assert page.url.endswith("#scenario=merger")
+    expect(page.locator(".scale")).to_have_text(scale)
     assert page.locator(".key button", has_text="A").locator("i").get_attribute("style") == colour
-    header, *rows = cells(section(page, "Every market"))
-    west = dict(zip(header, next(row for row in rows if row[0] == "West"), strict=True))
+    west = row(section(page, "Every market"), "West")
     assert (west["Supplier before"], west["Supplier after"]) == ("A", "B")
     expect(page.locator(".panel")).to_contain_text(f"{west['Price before']} → {west['Price after']}")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
@@ -467,9 +514,7 @@ def test_search_and_the_legend_by_keyboard(grid, visit):
     for key in ("ArrowDown", "Enter"):
         page.keyboard.press(key)
     expect(page.locator(".panel b")).to_have_text("Town 19-10")
-    page.get_by_role("combobox", name="Find").fill("19-19")
-    page.keyboard.press("Enter")
-    expect(page.locator(".panel")).to_contain_text("B has a plant here")
+    expect(find(page, "19-19")).to_contain_text("B has a plant here")
 
     name = page.locator(".key").get_by_role("button", name="B", exact=True)
     name.focus()
@@ -489,9 +534,99 @@ def test_a_long_table_sorts_and_downloads_all_its_rows(grid, visit):
     for order in (people, people[::-1]):
         quantity.press("Enter")
         assert [row[at] for row in cells(table)[1:]] == [f"{each:,}" for each in order[:250]]
-    with saved(page, table.get_by_text("Download CSV")).open(encoding="utf-8-sig", newline="") as stream:
-        assert [int(row["Quantity"]) for row in csv.DictReader(stream)] == people[::-1]
+    rows = downloaded(page, table)
+    assert [row["Quantity"] for row in rows] == people[::-1]
+    assert rows[0]["Price"] == pytest.approx(10 * math.sqrt(2), rel=1e-14)
     quantity.press("Enter")
     assert cells(table) == first
     table.get_by_text("Show more").click()
     expect(table.locator("tbody tr")).to_have_count(len(TOWNS))
+
+
+def test_small_firms_share_one_labelled_colour_and_can_be_picked_out(tmp_path, visit):
+    # At a cost of n, firm n sells n less than the price, so the first eight sell most.
+    firms = " ".join(f"firm F{n} {{ facilities 0 existing [Town] production {n} }}" for n in range(1, 12))
+    model = f"""markets {{\n town, x\n Town, 0\n }} distance euclidean(x)
+    demand linear(alpha = 200, beta = 1) competition quantity {firms}"""
+    page = visit(written(tmp_path, model, "many.html"))
+
+    def colours(selector, style):
+        return page.locator(selector).evaluate_all(f"all => all.map(each => getComputedStyle(each).{style})")
+
+    names = [f"F{n}" for n in range(1, 12)]
+    expect(page.locator(".key button")).to_have_text([*names[:8], "Other firms", *names[8:]])
+    legend = colours(".key button i", "backgroundColor")
+    assert (len(set(legend)), legend[8:]) == (9, [legend[8]] * 4)
+    assert colours(".market path", "fill") == legend[:9]
+    assert colours(".pin path", "fill") == colours("main > .table .swatch", "backgroundColor") == legend[:11]
+    page.locator(".key").get_by_role("button", name="F10").click()
+    assert len(colours(".market path", "fill")) == 2
+
+
+def test_a_retailers_free_sites_have_the_figures_of_their_table(tmp_path, visit):
+    page = visit(written(tmp_path, RETAIL, "retail.html"), **PHONE)
+    table = page.locator(".table", has_text="Free site")
+    for site in ("Field", "Moor"):
+        shown = row(table, site)
+        sales = float(shown["Sales (€ million)"])
+        expect(find(page, site)).to_contain_text(
+            f"Sales: €{sales} million" if sales > 1 else f"€{1e6 * sales:,.0f}"
+        )
+    at_field = 90e6 / 6 / (1 + 1 / 8 + 1 / 6) + 0.7e6 / (1 + (1 + 1 / 8) * (1 + math.hypot(4, 4)))
+    assert downloaded(page, table)[0]["Sales (€)"] == pytest.approx(at_field, rel=1e-12)
+    scale = page.locator(".scale").text_content()
+    page.get_by_label("Show").last.select_option(index=1)
+    expect(page.locator("figcaption").last).to_contain_text("a store of B")
+    expect(page.locator(".scale")).to_have_text(scale)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_screens_map_has_the_figures_of_its_tables_for_each_radius(tmp_path, visit):
+    page = visit(written(tmp_path, RETAIL, "screen.html", "--radius", "2,9", command="screen"))
+    store = row(page.locator(".table", has_text="GUPPI"), "Mall *")
+    expect(find(page, "Mall")).to_contain_text(f"Diversion {store['Diversion']}, GUPPI {store['GUPPI']}")
+    page.get_by_label("Show").select_option(label="Catchments within 2")
+    # In West, the shares are 8/9 and 1/9.
+    expect(page.locator(".panel")).to_contain_text(f"HHI delta {2e4 * 8 / 81:,.0f}")
+
+
+def test_draws_have_charts_and_a_map_of_chances_in_colours_of_its_own(tmp_path, visit):
+    options = "--scenario", "merger", "--draws", 8, "--jobs", 1
+    page = visit(
+        written(
+            tmp_path, SCENARIOS + "uncertain cost uniform(1, 2)", "draws.html", *options, command="compare"
+        )
+    )
+    expect(page.locator(".chart .point").first).to_be_visible()
+    expect(find(page, "West")).to_contain_text("Chance: 100.0%")
+    ends = row(page.locator(".table", has_text="5th percentile"), "Consumer surplus")
+    expect(page.locator(".figures .value").first).to_have_text(
+        f"{ends['5th percentile']} to {ends['95th percentile']}"
+    )
+    chances = set(fills(page)[:-2])
+    page.get_by_label("Show").select_option(label="Scenario merger")
+    expect(page.locator(".scale")).to_contain_text("Change in price")
+    assert not chances & set(fills(page)[:-2])
+
+
+def test_a_fits_chart_gives_the_figures_of_its_table(tmp_path, visit):
+    # A monopolist's price is (100 + cost + km) / 2.
+    towns = "\n".join(f"t{km}, {km}, {55 + km / 2 + (-1) ** km / 3}" for km in range(8))
+    model = f"""param cost = 1 markets {{\n town, km, paid\n {towns}\n }} distance euclidean(km)
+    demand linear(alpha = 100, beta = 1) firm A {{ facilities 0 existing [t0] production cost }}
+    calibrate cost observe price = paid"""
+    page = visit(written(tmp_path, model, "fit.html", command="calibrate"))
+    page.mouse.move(*centre(page.locator(".chart .point").first))
+    name, observed, fitted, _ = cells(section(page, "All prices"))[1]
+    expect(page.locator(".hovertext")).to_have_text(f"{name}observed {observed}fitted {fitted}")
+
+
+def test_a_leaders_page_goes_from_leading_to_moving_at_once(tmp_path, visit):
+    assert run("solve", ROOT / "models/leader/first-mover.loc", "--out", tmp_path / "lead.html").code == 0
+    page = visit(tmp_path / "lead.html", **PHONE)
+    firms = page.locator(".chosen:visible .table").first
+    assert row(firms, "A")["Profit"] == "2,307.5"
+    page.locator(".menu select").select_option(index=2)
+    expect(page.locator("figcaption")).to_contain_text("A at Brook; B at Eastham")
+    assert row(firms, "A")["Profit"] == "1,840"
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390

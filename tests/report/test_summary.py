@@ -37,7 +37,7 @@ def test_infinite_welfare_is_called_so():
 
 def test_a_survey_is_a_sample_unless_it_is_complete(ring):
     assert "There are exactly 4 pure equilibria" in "\n".join(str(ring).splitlines()[:5])
-    assert "A earns from 2.90 to 3.21" in said(ring)
+    assert "A earns from 2.9 to 3.21" in said(ring)
     assert "sample" not in said(ring)
     for found, phrase in ((4, "at least 4 equilibria. This is a sample"), (1, "This is a sample, so others")):
         survey = replace(ring.survey, starts=9, complete=False, equilibria=ring.survey.equilibria[:found])
@@ -67,15 +67,15 @@ def test_capacity_is_said_not_to_be_enforced():
 
 
 def test_quantity_competition_shows_each_sellers_share():
-    assert "Port 6.33333 5.667 2 Big 57.9% and Small 42.1%" in said(locdsl.solve(locdsl.loads(COURNOT)))
+    assert "Port 6.333 5.667 2 Big 57.9% and Small 42.1%" in said(locdsl.solve(locdsl.loads(COURNOT)))
 
 
 def test_a_leader_is_told_what_leading_is_worth():
     result = locdsl.solve(locdsl.loads(RING + "leader A"))
     text = said(result)
     assert "It is proved that no other sites earn A more." in text
-    assert "A earns 3.21. If the firms chose at the same time, it would earn from 2.90 to 3.21" in text
-    assert "the value of leading is from 0.00 to 0.31" in text
+    assert "A earns 3.21. If the firms chose at the same time, it would earn from 2.9 to 3.21" in text
+    assert "the value of leading is from 0 to 0.31" in text
     assert "No firm gains" not in text
     unproved = said(replace(result, leader_optimal=None))
     assert unproved.startswith("A leads: best found, not proved best")

@@ -1,5 +1,7 @@
 import csv
 import io
+import re
+from decimal import Decimal
 
 import pytest
 from hypothesis import given
@@ -9,28 +11,33 @@ from locdsl.game.figures import Unit, Units
 from locdsl.report.blocks import Table, column
 from locdsl.report.spreadsheets import write_rows
 from locdsl.report.terminal import render
-from locdsl.report.text import change, number, numbers, percent, percent_at_most, printable
+from locdsl.report.text import change, growth, number, percent, percent_at_most, printable
+
+DOLLARS, CODES = Units("$", "t", "km"), Units("EUR", "t")
+FIGURES = st.floats(-1e300, 1e300) | st.floats(-1e10, 1e10) | st.integers(-(10**8), 10**8)
+MEASURES = st.sampled_from([Unit.MONEY, Unit.QUANTITY, Unit.PRICE, Unit.DISTANCE])
 
 
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ([3.09, 2.9], ["3.09", "2.90"]),
-        ([1626979.92, 788655.93], ["1,626,980", "788,656"]),
-        ([60.503484, 0, None], ["60.5035", "0.0000", "-"]),
-        ([500000, 0.25], ["500,000", "0.25"]),
-        ([1e-80, -0.0, 2e20], ["1e-80", "0", "2e+20"]),
-    ],
+def read(text, title=""):
+    """The number that a reader takes a figure for."""
+    digits = Decimal(re.search(r"-?[\d,.]+(e[-+]\d+)?", text.replace("$", ""))[0].replace(",", ""))
+    return digits.scaleb(6 * ("million" in text + title))
+
+
+@given(
+    st.lists(FIGURES, min_size=1, max_size=4), MEASURES, st.sampled_from([Units(), DOLLARS]), st.booleans()
 )
-def test_a_column_of_figures(values, expected):
-    assert numbers(values) == expected
+def test_a_figure_has_one_rounding_whatever_stands_beside_it(values, unit, units, is_change):
+    ((title, cells),) = column("Figure", unit, values, units, is_change=is_change).items()
+    alone = [read((change if is_change else number)(value, unit, units)) for value in values]
+    assert [read(cell, title) for cell in cells] == alone
+    assert list(map(float, alone)) == pytest.approx(values, rel=0.00501, abs=0)
+    assert [cell.value for cell in cells] == values
 
 
-@given(st.lists(st.floats(-1e300, 1e300), min_size=1, max_size=4))
-def test_no_figure_is_off_by_more_than_a_hundredth(values):
-    assert [float(text.replace(",", "")) for text in numbers(values)] == pytest.approx(
-        values, rel=0.0101, abs=0
-    )
+def test_the_points_of_a_column_stand_in_line():
+    table = Table(["Profit"], [["196.0"], ["0.468"], ["120"], ["-"]], [0])
+    assert render([table], 80).splitlines()[2:] == ["196.0", "  0.468", "120", "      -"]
 
 
 def test_a_chance_is_never_rounded_to_certainty():
@@ -74,23 +81,23 @@ def test_formulas_stay_text_and_numbers_stay_numbers():
     ]
 
 
-DOLLARS, CODES = Units("$", "t", "km"), Units("EUR", "t")
-
-
 @pytest.mark.parametrize(
     ("value", "unit", "units", "level", "moved"),
     [
         (109_508_338, Unit.MONEY, DOLLARS, "$109.5 million", "+$109.5 million"),
         (-8_837_133, Unit.MONEY, DOLLARS, "-$8.84 million", "-$8.84 million"),
-        (999_990_000, Unit.MONEY, DOLLARS, "$1.00 billion", "+$1.00 billion"),
-        (20e6, Unit.MONEY, CODES, "20 million EUR", "+20 million EUR"),
-        (393_961.2, Unit.MONEY, DOLLARS, "$393,961", "+$393,961"),
+        (2_113_345_678, Unit.MONEY, DOLLARS, "$2,113.3 million", "+$2,113.3 million"),
+        (20e6, Unit.MONEY, CODES, "20.0 million EUR", "+20.0 million EUR"),
+        (393_961.2, Unit.MONEY, DOLLARS, "$394,000", "+$394,000"),
+        (60.503484, Unit.MONEY, Units(), "60.50", "+60.50"),
+        (103.75, Unit.MONEY, Units(), "103.75", "+103.75"),
+        (1e-80, Unit.MONEY, Units(), "1e-80", "+1e-80"),
         (109_508_338, Unit.MONEY, Units(), "109,508,338", "+109,508,338"),
         (81_570_500, Unit.QUANTITY, DOLLARS, "81.6 million t", "+81.6 million t"),
         (112.98196, Unit.PRICE, DOLLARS, "$112.98/t", "+$112.98/t"),
         (4.5, Unit.PRICE, CODES, "4.50 EUR/t", "+4.50 EUR/t"),
-        (0.999919, Unit.PRICE, Units(), "0.9999", "+1.00"),
-        (0.170181, Unit.DISTANCE, DOLLARS, "0.1702 km", "+0.170 km"),
+        (0.9999191, Unit.PRICE, Units(), "0.9999", "+1.00"),
+        (0.1701812, Unit.DISTANCE, DOLLARS, "0.1702 km", "+0.170 km"),
         (0.034, Unit.SHARE, DOLLARS, "3.4%", "+3.4 points"),
         (None, Unit.MONEY, DOLLARS, "-", "-"),
     ],
@@ -101,8 +108,9 @@ def test_a_figure_in_a_sentence(value, unit, units, level, moved):
 
 def test_a_column_has_its_unit_in_its_title_and_hides_no_small_change():
     assert column("Profit", Unit.MONEY, [196e6, 468_449, None], DOLLARS) == {
-        "Profit ($ million)": ["196.0", "0.5", "-"]
+        "Profit ($ million)": ["196.0", "0.468", "-"]
     }
-    assert column("Rise", Unit.PRICE, [0.999919, -0.001, 0], CODES, is_change=True, beside=[109.66842]) == {
-        "Rise (EUR/t)": ["+1.00", "-<0.01", "0"]
+    assert column("Rise", Unit.PRICE, [0.9999191, -0.001, 0], CODES, is_change=True, beside=[109.66842]) == {
+        "Rise (EUR/t)": ["+1.00", "-0.001", "0"]
     }
+    assert [growth(3e-5), growth(-3e-5), percent(-3e-5)] == ["+0.003%", "-0.003%", "-0.003%"]

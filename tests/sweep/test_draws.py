@@ -115,7 +115,8 @@ def test_under_attraction_the_range_is_that_of_profit(tmp_path):
         scenario merger { set pull = 3 }
     """
     ran = compare(tmp_path, model, "--draws", 32, "--jobs", 1, "--out", tmp_path / "out.html")
-    assert "the firms together gain 21 to 29" in ran.stdout
+    ends = re.search(r"the firms together gain (\S+) to (\S+)", ran.stdout).groups()
+    assert [round(float(end)) for end in ends] == [21, 29]
     assert (ran.code, "price rise" in ran.stdout, "not finite" in ran.stdout) == (0, False, False)
 
 
@@ -187,7 +188,8 @@ def test_the_report_leads_with_the_range_and_maps_the_chances(tmp_path):
     text = UNCERTAIN.replace("10, beta = 1", "1e7, beta = 1e6") + 'units(money = "$")'
     outputs = [part for name in ("html", "csv", "svg") for part in ("--out", tmp_path / f"out.{name}")]
     ran = compare(tmp_path, text, "--draws", 64, "--jobs", 1, "--price-rise", 1, *outputs)
-    assert "buyers lose $13 to 27 million (5th to 95th percentile)" in ran.stdout
+    ends = re.search(r"buyers lose \$(\S+) to (\S+) million \(5th to 95th percentile\)", ran.stdout).groups()
+    assert [round(float(end)) for end in ends] == [13, 27]
     for name in "html", "svg":
         assert "chance of a price rise of more than 100%" in (tmp_path / f"out.{name}").read_text("utf-8")
     (row,) = csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())

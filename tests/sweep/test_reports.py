@@ -21,7 +21,7 @@ def report(folder, name, **options):
 
 
 def charts_of(page):
-    return [json.loads(text) for text in re.findall(r'<script type="application/json">(.*?)</script>', page)]
+    return [json.loads(text) for text in re.findall(r'<script type="application/json">({.*?)</script>', page)]
 
 
 @pytest.mark.parametrize("sites", [(), ("12", "40"), ("a; b", 'say "x"', "p|q", "0.5: r", "two words")])

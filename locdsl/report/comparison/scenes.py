@@ -1,6 +1,5 @@
 """The maps of a comparison: how the price changes in each market, and the plants that take part."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -17,20 +16,19 @@ from locdsl.report.comparison.summary import has_moves
 from locdsl.report.comparison.tables import supplier_title
 from locdsl.report.comparison.uncertainty import rise_text
 from locdsl.report.maps.base import base_map
-from locdsl.report.maps.scene import Facility, Group, Scale, Scene
+from locdsl.report.maps.scene import OTHER_FIRMS, Facility, Group, Scale, Scene, on_one_scale
 from locdsl.report.names import Names
-from locdsl.report.palette import CATEGORIES, INK, LAND, NEUTRAL
+from locdsl.report.palette import CATEGORIES, LAND
 from locdsl.report.results.scenes import full_plants
 from locdsl.report.retail.scenes import ShareChanges, trade_areas
-from locdsl.report.text import Notation, as_in_column, growth, percent, with_label
+from locdsl.report.text import change, growth, number, percent
 from locdsl.wording import code
 
-# The colours that are least like the red and blue of the scale.
-_COLOURS = [CATEGORIES[position] for position in (2, 6, 1, 3)]
-_MORE_COLOURS = ["#999933", "#AA4499", "#8C5A2B", "#44DDCC"]
-_OTHERS, _CLOSED = Group("Other firms", NEUTRAL), Group("Closed", LAND, "×")
+# The colours that are least like the red, blue and purple of the scales.
+_COLOURS = [*(CATEGORIES[at] for at in (2, 1, 3)), "#8C5A2B", "#44DDCC", "#999933", "#225522"]
+_CLOSED = Group("Closed", LAND, "×")
+_FEW_FIRMS = 4
 _MOST_NAMED, _FEW_NAMED, _LEAST_NAMED_SHARE = 24, 12, 0.02
-_MANY_CHANGES = 50
 _CAPTION = (
     "Each circle is a market. Red marks a higher price, blue a lower one, and grey no change. "
     "The area is the consumer surplus that is lost or gained. "
@@ -43,7 +41,7 @@ _CHANCE_CAPTION = (
 
 
 class ChangeMaps:
-    """Makes the scenes of one comparison, which share a base map. It can be cropped to one effect."""
+    """Makes the scenes of one comparison, which share their scales. They can be cropped to one effect."""
 
     def __init__(self, comparison: Comparison, focus: Effect | None = None) -> None:
         self._comparison, self._places = comparison, all_places(comparison)
@@ -51,17 +49,20 @@ class ChangeMaps:
         self._base = base_map(self._places, self._sizes(focus) if focus else None)
         self._names = Names(self._places)
         self._units = self._names.units
-        self._groups: dict[str, Group] = {}
+        self._views = {name: list(_views(name, each)) for name, each in comparison.scenarios.items()}
+        self._effects = [effect for own in self._views.values() for _, effect in own]
+        # A firm keeps its colour in all the scenes of a comparison.
+        firms = dict.fromkeys(firm for effect in self._effects for firm in self._involved(effect))
+        self._groups = {firm: Group(firm, colour) for firm, colour in zip(firms, _COLOURS, strict=False)}
 
     def by_scenario(self, names: Sequence[str]) -> dict[str, list[Scene]]:
-        """Each scenario's scenes. Those that have the same mergers share a scale, as remedies do."""
-        views = [(name, *view) for name in names for view in _views(name, self._comparison.scenarios[name])]
-        scenes = {name: list(filter(None, [self.chances(name)])) for name in names}
-        for name, title, effect in views:
-            peers = [
-                each for peer, _, each in views if peer == name or each.acquirers == effect.acquirers != {}
-            ]
-            scenes[name].append(self._scene(title, effect, peers))
+        """Each scenario's scenes, on the scales of the whole comparison."""
+        scales = [scale for effect in self._effects for scale in self._scales(effect)]
+        largest = max(map(self._sizes, self._effects), key=np.sum, default=None)
+        scenes = {}
+        for name in names:
+            own = [self._scene(title, effect, largest) for title, effect in self._views[name]]
+            scenes[name] = [*filter(None, [self.chances(name)]), *on_one_scale(own, scales)]
         return scenes
 
     def chances(self, name: str) -> Scene | None:
@@ -92,25 +93,25 @@ class ChangeMaps:
         share = scene.quantities[inside].sum() / scene.quantities.sum()
         return f"The area shown has {percent(share)} of all that buyers lose or gain."
 
-    def _scene(self, title: str, effect: Effect, on_one_scale: Sequence[Effect]) -> Scene:
+    def _scales(self, effect: Effect) -> list[Scale]:
+        if not self._places.has_prices:
+            return self._share_changes(effect).scales
+        rises = 100 * self._spread(effect.markets, effect.markets.relative_price_change)
+        return [Scale("Change in price", rises, diverging=True, unit="%")]
+
+    def _scene(self, title: str, effect: Effect, sized_among: Floats | None) -> Scene:
         if not self._places.has_prices:
             return self._retail_scene(title, effect)
-        end = _scale_end([each.markets.relative_price_change for each in on_one_scale])
-        markets = effect.markets
-        rises = 100 * self._spread(markets, markets.relative_price_change)
-        legend = "Change in price" + f" (the darkest colour is {end:g}% or more)" * bool(
-            (abs(rises) > end).any()
-        )
         return Scene(
             self._base,
             title,
             quantities=self._sizes(effect),
-            colourings=[Scale(legend, rises, diverging=True, unit="%", limits=(-end, end))],
+            colourings=self._scales(effect),
             facilities=self._facilities(effect),
             hover=self._hover(effect),
             caption=_CAPTION,
             size_title="Buyers lose or gain",
-            sized_among=max(map(self._sizes, on_one_scale), key=np.sum),
+            sized_among=sized_among,
             size_unit=Unit.MONEY,
             units=self._units,
         )
@@ -140,21 +141,18 @@ class ChangeMaps:
         return spread
 
     def _hover(self, effect: Effect) -> dict[str, list[str]]:
-        """The figures have the digits of the page's table of markets."""
-        markets, count = effect.markets, len(effect.markets.market)
-        prices = [*markets.price_before, *markets.price_after]
-        texts = as_in_column(prices, Unit.PRICE, self._units)
-        texts = ["no sales" if price is None else text for price, text in zip(prices, texts, strict=True)]
-        money = Notation.of(Unit.MONEY, [], self._units)
-        amounts = money.changes(markets.consumer_surplus_change)
+        markets = effect.markets
         hover = {title: [""] * len(self._rows) for title in ("Price", "Consumer surplus")}
         for at, market in enumerate(markets.market):
             row, share = self._rows[market], markets.relative_price_change[at]
-            hover["Price"][row] = f"{texts[at]} → {texts[count + at]}" + f" ({growth(share)})" * bool(share)
-            if share == 0:
-                hover["Price"][row] = f"{texts[at]}, no change"
-            if markets.consumer_surplus_change[at]:
-                hover["Consumer surplus"][row] = with_label(amounts[at], money.label)
+            before, after = (
+                "no sales" if prices[at] is None else number(prices[at], Unit.PRICE, self._units)
+                for prices in (markets.price_before, markets.price_after)
+            )
+            moves = f"{before} → {after}" + f" ({growth(share)})" * bool(share)
+            hover["Price"][row] = f"{before}, no change" if share == 0 else moves
+            if amount := markets.consumer_surplus_change[at]:
+                hover["Consumer surplus"][row] = change(amount, Unit.MONEY, self._units)
         return hover | self._suppliers(effect)
 
     def _suppliers(self, effect: Effect) -> dict[str, list[str]]:
@@ -168,25 +166,20 @@ class ChangeMaps:
             texts[self._rows[market]] = " → ".join(dict.fromkeys(names))
         return {supplier_title(effect): texts}
 
-    def _group(self, firm: str) -> Group:
-        """A firm keeps its colour in all the scenes of a comparison."""
-        colours = [*_COLOURS, *_MORE_COLOURS]
-        return self._groups.setdefault(firm, Group(firm, colours[len(self._groups) % len(colours)]))
-
     def _outputs(self, effect: Effect) -> dict[tuple[str | None, str], str]:
         """By firm and site, what each plant sells before and after."""
-        pairs = self._pairs(effect)
-        levels = [level for pair in pairs for level in pair.levels("quantity")]
-        texts = as_in_column(levels, Unit.QUANTITY, self._units)
-        texts = ["nothing" if level is None else text for level, text in zip(levels, texts, strict=True)]
-        return {
-            (pair.firm_after, pair.site): f"; it sells {before} before, and {after} after"
-            for pair, before, after in zip(pairs, texts[::2], texts[1::2], strict=True)
-        }
+        outputs = {}
+        for pair in self._pairs(effect):
+            before, after = (
+                "nothing" if level is None else number(level, Unit.QUANTITY, self._units)
+                for level in pair.levels("quantity")
+            )
+            outputs[pair.firm_after, pair.site] = f"; it sells {before} before, and {after} after"
+        return outputs
 
     def _facilities(self, effect: Effect) -> list[Facility]:
         plants = sorted(
-            self._plants(effect), key=lambda plant: (not plant.owner.code, plant.owner != _OTHERS)
+            self._plants(effect), key=lambda plant: (not plant.owner.code, plant.owner != OTHER_FIRMS)
         )
         in_view = self._base.view.holds(self._base.sites)
         named = [plant for plant in plants if plant.is_named and in_view[plant.site]]
@@ -212,6 +205,15 @@ class ChangeMaps:
         heaviest = np.argsort(-weights, kind="stable")[:_FEW_NAMED]
         return [site for site in heaviest.tolist() if weights[site] > _LEAST_NAMED_SHARE * sizes.sum()]
 
+    def _involved(self, effect: Effect) -> list[str]:
+        """The firms that merge, buy, open or close plants. If few firms compete and none merges, all."""
+        pairs, acquirers = self._pairs(effect), effect.acquirers
+        firms = dict.fromkeys(pair.firm_after for pair in pairs if pair.firm_after)
+        if not acquirers and len(firms) <= _FEW_FIRMS:
+            return list(firms)
+        moved = [pair.firm_after or pair.firm_before or "" for pair in pairs if _changes_hands(pair, effect)]
+        return [*acquirers.values(), *acquirers, *moved]
+
     def _plants(self, effect: Effect) -> Iterator[Facility]:
         """Merged plants take the colour of their former owner, which shows where the firms overlap."""
         base, position = self._comparison.base, self._places.site_positions
@@ -221,25 +223,21 @@ class ChangeMaps:
         new = {(each.firm, each.site) for each in opened if not each.before}
         before, after = running_sites(base), running_sites(effect.outcome)
         former = {(acquirers[firm], site): firm for firm, site in before if firm in acquirers}
-        owners = {key: key[0] if key in before else former.get(key, key[0]) for key in after}
-        buyers = [key[0] for key in after if key not in before and key not in former and key not in new]
-        involved = [*acquirers.values(), *acquirers, *buyers] or [each.firm for each in (*closed, *opened)]
-        if not acquirers and len(set(owners.values())) <= len(_COLOURS):
-            involved = list(owners.values())
-        groups = {name: self._group(name) for name in involved}
+        groups = {name: self._groups.get(name, OTHER_FIRMS) for name in self._involved(effect)}
         full, kind = full_plants(self._places, effect.outcome), self._names.term("Plant")
         outputs = self._outputs(effect)
 
         for (firm, site), chance in after.items():
-            owner = owners[firm, site]
+            owner = firm if (firm, site) in before else former.get((firm, site), firm)
             if (firm, site) in new:
-                group = Group(f"Opened by {firm}", groups[firm].colour if firm in groups else INK, "+")
+                name, colour, _ = self._groups.get(firm, OTHER_FIRMS)
+                group = Group(f"Opened by {name}", colour, "+")
                 remark = f"{firm} opens here"
             else:
-                group = groups.get(owner, _OTHERS)
+                group = groups.get(owner, OTHER_FIRMS)
                 remark = f"{firm} has a {kind.lower()} here" + f", taken over from {owner}" * (owner != firm)
             remark += outputs.get((firm, site), "")
-            is_named, is_full = group != _OTHERS, (firm, position[site]) in full
+            is_named, is_full = group != OTHER_FIRMS, (firm, position[site]) in full
             yield Facility(position[site], group, kind, False, chance, remark, is_named, is_full)
         for each in closed:
             if not each.after:
@@ -309,17 +307,3 @@ def _changes_hands(pair: PlantPair, effect: Effect) -> bool:
     """Whether a plant opens, closes or is sold. To pass to an acquirer with all the others does not count."""
     before = pair.firm_before
     return before is None or pair.firm_after != effect.acquirers.get(before, before)
-
-
-def _scale_end(maps: Sequence[Sequence[float | None]]) -> float:
-    """A round percentage that suits the map with the largest changes.
-
-    Of many changes it leaves out the largest tenth, which would hide the others.
-    """
-    sizes = [[abs(share) for share in shares if share] for shares in maps]
-    ends = [np.percentile(each, 90 if len(each) > _MANY_CHANGES else 100) for each in sizes if each]
-    if not ends:
-        return 1.0
-    end = 100 * float(max(ends))
-    step = 10.0 ** math.floor(math.log10(end)) / 2
-    return step * math.ceil(end / step)

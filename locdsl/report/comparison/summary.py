@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from locdsl.comparison.changes import Effect, SiteChange, SmallestRemedy, Totals
 from locdsl.comparison.result import Comparison, ScenarioComparison
@@ -27,6 +28,7 @@ from locdsl.report.text import change, growth, number, percent
 from locdsl.wording import counted, figure, listed
 
 ROWS_SHOWN = 10
+CENTRAL = Heading("At the central values of the params")
 _FEW_ROWS = 5
 
 
@@ -89,7 +91,7 @@ def findings(comparison: Comparison, names: Names, scenario: ScenarioComparison)
         parts.append("The figures below are with sites fixed, which need not be an equilibrium.")
     blocks: list[Block] = [Paragraph(" ".join(parts))] if parts else []
     if drawn := scenario.uncertainty:
-        lead = uncertainty.lead(drawn, comparison.game.units.money)
+        lead = uncertainty.lead(drawn, names.units)
         blocks = [Paragraph(lead), Paragraph(" ".join(["At the central values of the params:", *parts]))]
     if scenario.break_even and (found := [*uncertainty.break_even_sentences(scenario.break_even)]):
         blocks.append(Paragraph(" ".join(["Break-even:", *found])))
@@ -111,7 +113,7 @@ def details(
     blocks: list[Block] = []
     if drawn := scenario.uncertainty:
         blocks += uncertainty.details(drawn, names, _FEW_ROWS if short else ROWS_SHOWN, with_charts=not short)
-        blocks.append(Heading("At the central values of the params"))
+        blocks.append(CENTRAL)
     if comparison.base and (effect := scenario.effect or scenario.sites_fixed):
         fixed = scenario.sites_fixed if has_moves(scenario) else None
         if fixed and not (names.has_prices or any(firm.profit_change for firm in fixed.firms.values())):
@@ -137,7 +139,13 @@ def _over_capacity(names: Names, outcome: Outcome | None, where: str) -> list[Bl
 
 
 def _firms(effect: Effect, short: bool, names: Names) -> list[Block]:
-    firms = effect.firms
+    # What the arithmetic leaves of a profit that does not change would be shown with all its digits.
+    firms = {
+        name: firm
+        if tables.difference(firm.profit_before, firm.profit_after)
+        else replace(firm, profit_change=0)
+        for name, firm in effect.firms.items()
+    }
     if len(firms) <= ROWS_SHOWN:
         return [tables.firm_table(firms, names)]
     order = sorted(firms, key=lambda name: (not firms[name].acquired, -abs(firms[name].profit_change)))
@@ -168,9 +176,7 @@ def _markets(names: Names, effect: Effect, most: int, wide: bool) -> list[Block]
         if own:
             blocks += [
                 Paragraph(f"The markets that {verb} most:"),
-                tables.wide_market_table(names, effect, own)
-                if wide
-                else tables.market_table(names, effect.markets, own),
+                tables.market_table(names, effect, own, with_suppliers=wide),
             ]
     return blocks
 

@@ -12,7 +12,9 @@ from locdsl.game.result import Outcome, Plant
 from locdsl.report.blocks import Figures, Table, column, figure_columns, table
 from locdsl.report.comparison.records import PlantPair
 from locdsl.report.names import Names
-from locdsl.report.text import MISSING, Notation, growth, percent, rounded, signed
+from locdsl.report.text import MISSING, SAME_FIGURE, Cell, Notation, count, growth, percent
+
+RELATIVE = Cell("In %", "Relative change")
 
 
 class _Row(NamedTuple):
@@ -52,11 +54,11 @@ def before_and_after(base: Outcome, effect: Effect, sites_fixed: Effect | None, 
         absent = "infinite" if unit is Unit.MONEY else MISSING
         amounts = [amount, *([fixed[label].change if label in fixed else None] if fixed else [])]
         notation = Notation.of(unit, [*levels, *amounts], units)
-        texts = [absent if text == MISSING else text for text in notation.levels(levels)] or ["", ""]
-        first, *rest = notation.changes(amounts, levels)
+        texts = [absent if level is None else notation.level(level) for level in levels] or ["", ""]
+        first, *rest = map(notation.change, amounts)
         relative = growth(_relative(amount, levels[0])) if levels and unit is not Unit.SHARE else ""
         rows.append([notation.title(label), *texts, first, relative, *rest])
-    header = ["", "Before", "After", "Change", "In %", *["Change with sites fixed"] * bool(fixed)]
+    header = ["", "Before", "After", "Change", RELATIVE, *["Change with sites fixed"] * bool(fixed)]
     return Table(header, rows, numeric=range(1, len(header)))
 
 
@@ -95,29 +97,21 @@ def by_surplus(markets: MarketChanges) -> list[int]:
     return sorted(amounts, key=lambda row: (amounts[row], markets.market[row]))
 
 
-def market_table(names: Names, markets: MarketChanges, rows: Sequence[int]) -> Table:
-    found = {key: [column[row] for row in rows] for key, column in values(markets).items()}
-    places = [names.market[markets.market[row]] for row in rows]
-    return table({"Market": places, **figure_columns(MarketChanges, found, names.units)})
-
-
-def wide_market_table(names: Names, effect: Effect, rows: Sequence[int]) -> Table:
-    """For a page: with the suppliers, and with the digits that each figure has among all markets."""
+def market_table(names: Names, effect: Effect, rows: Sequence[int], *, with_suppliers: bool) -> Table:
     markets = effect.markets
-    columns: dict[str, list[str]] = {"Market": [names.market[market] for market in markets.market]}
+    found = {key: [cells[row] for row in rows] for key, cells in values(markets).items()}
+    columns = {"Market": [names.market[markets.market[row]] for row in rows]}
     if names.has_prices:
-        columns |= figure_columns(MarketChanges, values(markets), names.units, in_millions=False)
+        columns |= figure_columns(MarketChanges, found, names.units)
     else:
-        sales = {"before": markets.quantity_before, "after": markets.quantity_after}
-        every = [*markets.quantity_before, *markets.quantity_after]
-        for when, cells in sales.items():
+        every = [*found["quantity_before"], *found["quantity_after"]]
+        for when in ("before", "after"):
             columns |= column(
-                f"Sales {when}", Unit.MONEY, cells, names.units, beside=every, in_millions=False
+                f"Sales {when}", Unit.MONEY, found[f"quantity_{when}"], names.units, beside=every
             )
-    for when, firms in (("before", markets.supplier_before), ("after", markets.supplier_after)):
-        columns[f"{supplier_title(effect)} {when}"] = [firm or MISSING for firm in firms]
-    whole = table(columns)
-    return Table(whole.header, [whole.rows[row] for row in rows], whole.numeric)
+    for when in ("before", "after") * with_suppliers:
+        columns[f"{supplier_title(effect)} {when}"] = [firm or MISSING for firm in found[f"supplier_{when}"]]
+    return table(columns)
 
 
 def supplier_title(effect: Effect) -> str:
@@ -127,17 +121,18 @@ def supplier_title(effect: Effect) -> str:
 
 def region_table(by: str, regions: Mapping[str, Totals], units: Units) -> Table:
     rows = regions.values()
-    deltas = Figures(signed(Unit.POINTS, [row.hhi_delta for row in rows]))
+    deltas = column("HHI delta", Unit.POINTS, [row.hhi_delta for row in rows], units, is_change=True)
+    rises = [(row.markets_with_higher_price, row.markets) for row in rows]
     figures = table(
         {
             "": [name or "(blank)" for name in regions],
             **_changes("Consumer surplus", [row.consumer_surplus_change for row in rows], units),
             **_changes("Welfare", [row.welfare_change for row in rows], units),
             "Mean price": Figures(growth(mean_price_growth(row)) for row in rows),
-            **({"HHI delta": deltas} if any(row.hhi_delta for row in rows) else {}),
-            "HHI after": Figures(rounded(Unit.POINTS, [row.hhi_after for row in rows])),
-            "HHI change": Figures(signed(Unit.POINTS, [row.hhi_change for row in rows])),
-            "Prices up": Figures(f"{row.markets_with_higher_price:,} of {row.markets:,}" for row in rows),
+            **(deltas if any(row.hhi_delta for row in rows) else {}),
+            **column("HHI after", Unit.POINTS, [row.hhi_after for row in rows], units),
+            **column("HHI change", Unit.POINTS, [row.hhi_change for row in rows], units, is_change=True),
+            "Prices up": Figures(Cell(f"{some:,} of {every:,}", some) for some, every in rises),
         }
     )
     return Table([by, *figures.header[1:]], figures.rows, figures.numeric)
@@ -150,7 +145,7 @@ def remedy_table(
     changes = [remedy.consumer_surplus_change for remedy in rows]
     ((title, amounts),) = _changes("Change in consumer surplus", changes, units).items()
     columns: dict[str, Sequence[str]] = {
-        "Rank": Figures(f"{rank:,}" for rank in ranked),
+        "Rank": Figures(map(count, ranked)),
         title: Figures(
             text if remedy.decided else "undecided" for remedy, text in zip(rows, amounts, strict=True)
         ),
@@ -182,7 +177,7 @@ def _hides_a_loss(loss: float, net_loss: float) -> bool:
 def _harm_left(left: float, before: float) -> str:
     if left == math.inf:
         return MISSING
-    return percent(left / before) if left > 0 else "none"
+    return percent(left / before) if left > 0 else Cell("none", 0)
 
 
 def _rows(base: Outcome, effect: Effect) -> dict[str, _Row]:
@@ -226,8 +221,10 @@ def _relative(difference: float | None, before: float | None) -> float | None:
     return None if difference is None or not before else difference / abs(before)
 
 
-def _difference(before: float | None, after: float | None) -> float | None:
+def difference(before: float, after: float) -> float:
     """`after` less `before`, or 0 where they differ only by rounding."""
-    if before is None or after is None:
-        return None
-    return 0.0 if abs(after - before) <= 1e-12 * abs(before) else after - before
+    return 0.0 if abs(after - before) <= SAME_FIGURE * abs(before) else after - before
+
+
+def _difference(before: float | None, after: float | None) -> float | None:
+    return None if before is None or after is None else difference(before, after)

@@ -2,47 +2,46 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from locdsl.comparison.break_even import BreakEven, Crossing
 from locdsl.comparison.changes import Totals
 from locdsl.comparison.uncertainty import Driver, Range, Uncertainty
 from locdsl.game.figures import Unit, Units, figures
 from locdsl.report.blocks import Block, Chart, Figures, KeyFigure, KeyFigures, Note, Paragraph, Table, table
-from locdsl.report.charts import chart, plain
+from locdsl.report.charts import Json, chart, plain
 from locdsl.report.names import Names
 from locdsl.report.palette import INK, NEUTRAL
-from locdsl.report.text import SCALES, Notation, change, number, numbers, percent, titled, with_label
+from locdsl.report.text import Cell, Notation, change, percent, precise, titled
 from locdsl.wording import counted, rounded
 
 _HARM = "consumer_surplus_change"
 _LIKELY = 0.5
-_HEIGHT = 260
 
 
-def lead(found: Uncertainty, money: str) -> str:
+def lead(found: Uncertainty, units: Units) -> str:
     """The range of what buyers lose or gain, or where there are no prices, the firms."""
     draws, spread = counted(found.draws - found.failed, "draw"), found.changes[found.subject]
     if spread is None:
         return f"The draws give no range for the change in {_subject(found)}."
     low, high = spread.p5, spread.p95
     if low < 0 < high:
-        verdict = f"may lose {_amounts([-low], money)} or gain {_amounts([high], money)}"
+        verdict = f"may lose {_amounts([-low], units)} or gain {_amounts([high], units)}"
     elif low == high == 0:
         verdict = "neither lose nor gain"
     else:
-        verdict = f"{'lose' if low < 0 else 'gain'} {_amounts(sorted([abs(low), abs(high)]), money)}"
+        verdict = f"{'lose' if low < 0 else 'gain'} {_amounts(sorted([abs(low), abs(high)]), units)}"
     who = "buyers" if found.subject == _HARM else "the firms together"
     return f"Over {draws}, {who} {verdict} (5th to 95th percentile)."
 
 
-def key_figures(found: Uncertainty, money: str) -> KeyFigures:
+def key_figures(found: Uncertainty, units: Units) -> KeyFigures:
     cards = []
     for key in (found.subject, "welfare_change"):
         if spread := found.changes[key]:
-            ends = _amounts([spread.p5, spread.p95], money, "+")
-            cards.append(
-                KeyFigure(figures(Totals)[key].label, ends, "The change, from the 5th to the 95th percentile")
-            )
+            notation, meaning = Notation.of(Unit.MONEY, spread, units), "The change, 5th to 95th percentile"
+            ends = " to ".join(dict.fromkeys(map(notation.change, (spread.p5, spread.p95))))
+            cards.append(KeyFigure(notation.title(figures(Totals)[key].label), ends, meaning))
     if found.chances:
         likely = sum(chance > _LIKELY for chance in found.chances.values())
         meaning = f"Of {len(found.chances):,}, where the price rises by {rise_text(found)} in most draws"
@@ -105,7 +104,7 @@ def break_even_sentences(found: BreakEven) -> Iterator[str]:
 def _crossing(param: str, found: Crossing, no_loss: str, loss: str) -> Iterator[str]:
     if found.value is not None:
         side = "above" if found.is_safe_above else "below"
-        yield f"{no_loss} at {param} = {number(found.value)}, and just {side} it."
+        yield f"{no_loss} at {param} = {precise(found.value)}, and just {side} it."
         if found.jumps:
             yield "The change jumps at that value, and does not pass through zero."
     elif not math.isnan(found.tried[0]):
@@ -113,18 +112,11 @@ def _crossing(param: str, found: Crossing, no_loss: str, loss: str) -> Iterator[
         yield f"{no_loss if found.is_safe_above else loss} at every value of {param} tried, from {tried}."
 
 
-def _amounts(ends: Sequence[float], money: str, sign: str = "") -> str:
-    """As in `$41 to 66 million`: two digits, or a few more if that tells the ends apart."""
-    largest = max(map(abs, ends)) or 1.0
-    size, word = next((size or 1, word) for size, word in SCALES if largest >= size)
-    smallest = max(min(abs(end) or largest for end in ends), largest / 100)
-    first = max(0, 1 - math.floor(math.log10(smallest / size)))
-    for decimals in range(first, first + 3):
-        texts = list(dict.fromkeys(f"{end / size:{sign},.{decimals}f}" if end else "0" for end in ends))
-        if len(texts) == len(ends):
-            break
-    text = " to ".join(texts) + word
-    return f"{text} {money}".rstrip() if sign else with_label(text, money)
+def _amounts(ends: Sequence[float], units: Units) -> str:
+    """As in `$41.3 to 66.0 million`."""
+    notation = Notation.of(Unit.MONEY, ends, units)
+    texts = dict.fromkeys(map(notation.level, ends))
+    return notation.labelled(" to ".join(texts))
 
 
 def _subject(found: Uncertainty) -> str:
@@ -135,8 +127,8 @@ def _ranges(found: Uncertainty, most: int, units: Units) -> Table:
     def row(name: str, unit: Unit, spread: Range) -> list[str]:
         notation = Notation.of(unit, spread, units)
         if unit is Unit.COUNT:
-            return [f"{name} (markets)", *notation.levels(_in_order(spread))]
-        return [notation.title(name), *notation.changes(_in_order(spread))]
+            return [f"{name} (markets)", *map(notation.level, _in_order(spread))]
+        return [notation.title(name), *map(notation.change, _in_order(spread))]
 
     defined = figures(Totals)
     rows = [
@@ -148,7 +140,7 @@ def _ranges(found: Uncertainty, most: int, units: Units) -> Table:
     for name, spread in sorted(firms, key=lambda firm: -max(map(abs, firm[1])))[:most]:
         rows.append(row(f"Profit of {name}", Unit.MONEY, spread))
     rows += [
-        [f"Param {name}", *numbers(_in_order(spread))] for name, spread in found.params.items() if spread
+        [f"Param {name}", *map(precise, _in_order(spread))] for name, spread in found.params.items() if spread
     ]
     return Table(["", "5th percentile", "Median", "95th percentile", "Mean"], rows, range(1, 5))
 
@@ -158,14 +150,14 @@ def _in_order(spread: Range) -> list[float]:
 
 
 def _drivers(drivers: Sequence[Driver], units: Units) -> Table:
-    rows = []
+    rows: list[list[str]] = []
     for driver in drivers:
         points = sorted(zip(driver.changes, driver.values, strict=True))
-        rows.append([driver.param, f"{driver.share:.0%}"])
+        rows.append([driver.param, percent(driver.share)])
         for amount, value in (points[0], points[-1]):
             rows[-1] += [
-                change(amount, Unit.MONEY, units),
-                value if isinstance(value, str) else f"{value:,.3g}",
+                Cell(change(amount, Unit.MONEY, units), amount),
+                value if isinstance(value, str) else precise(value, 3),
             ]
     return Table(["Param", "Share", "Lowest", "at", "Highest", "at"], rows, range(1, 6))
 
@@ -214,7 +206,6 @@ def _histogram(found: Uncertainty, spread: Range, units: Units) -> Chart:
             annotations=[label | {"x": x, "text": text} for text, x in marks.items()],
             margin={"l": 8, "r": 16, "t": 28, "b": 8},
         ),
-        _HEIGHT,
     )
 
 
@@ -222,23 +213,17 @@ def _main_effect(found: Uncertainty, position: int, units: Units) -> Chart:
     """Every draw against one param, and their mean along it."""
     driver = found.drivers[position]
     is_text = isinstance(driver.values[0], str)
-    style = {"type": "scatter", "hovertemplate": "%{x}: %{y:,.6~g}<extra>%{fullData.name}</extra>"}
+
+    def trace(name: str, x: Sequence[object], y: Sequence[Any], **look: object) -> Json:
+        hover = [plain(change(each, Unit.MONEY, units)) for each in y]
+        x = [plain(str(each)) for each in x] if is_text else x
+        return {"name": name, "x": x, "y": y, "hovertext": hover, "hoverinfo": "x+text+name", **look}
+
+    draws, dot = found.sampled_params[driver.param], {"color": NEUTRAL, "size": 5, "opacity": 0.6}
+    mode = "markers" if is_text else "lines+markers"
     traces = [
-        style | {"name": name, "x": [plain(str(each)) for each in x] if is_text else x, "y": y} | look
-        for name, x, y, look in (
-            (
-                "A draw",
-                found.sampled_params[driver.param],
-                found.samples[found.subject],
-                {"mode": "markers", "marker": {"color": NEUTRAL, "size": 5, "opacity": 0.6}},
-            ),
-            (
-                "Mean",
-                driver.values,
-                driver.changes,
-                {"mode": "markers" if is_text else "lines+markers", "marker": {"color": INK}},
-            ),
-        )
+        trace("A draw", draws, found.samples[found.subject], mode="markers", marker=dot),
+        trace("Mean", driver.values, driver.changes, mode=mode, marker={"color": INK}),
     ]
     return Chart(
         chart(
@@ -247,5 +232,4 @@ def _main_effect(found: Uncertainty, position: int, units: Units) -> Chart:
             titled(f"Change in {_subject(found)}", Unit.MONEY, units),
             xaxis={"type": "category" if is_text else "linear"},
         ),
-        _HEIGHT,
     )

@@ -1,4 +1,4 @@
-"""A comparison in full, as a page or a document, with the map of price changes near the top."""
+"""A comparison in full, as a page or a document."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -61,7 +61,7 @@ def page_blocks(comparison: Comparison) -> list[Block]:
 def _lead(comparison: Comparison, names: Names, scenario: ScenarioComparison) -> list[Block]:
     figures: Sequence[Block] = []
     if scenario.uncertainty:
-        figures = [uncertainty.key_figures(scenario.uncertainty, comparison.game.units.money)]
+        figures = [uncertainty.key_figures(scenario.uncertainty, names.units)]
     elif scenario.effect and names.has_prices:
         figures = [_key_figures(scenario.effect.totals, names.units)]
     elif scenario.effect:
@@ -70,16 +70,19 @@ def _lead(comparison: Comparison, names: Names, scenario: ScenarioComparison) ->
 
 
 def printed_blocks(comparison: Comparison, *, crop: bool) -> list[Block]:
-    """Each scenario in turn: the findings, the maps and the tables."""
+    """Each scenario in turn: the findings, the tables, and last the maps, which may need a new page."""
     names, blocks = Names(all_places(comparison)), summary.introduction(comparison)
     drawn = mapped(comparison) if can_be_drawn(comparison.game) else []
     for name, scenario in comparison.scenarios.items() if comparison.base else ():
         is_alone = len(comparison.scenarios) == 1
         blocks += [Heading("Findings" if is_alone else f"Scenario {name}")]
         blocks += summary.findings(comparison, names, scenario)
-        blocks += [Map(figure_scenes(comparison, name, crop=crop))] if name in drawn else []
         blocks += [Heading("Before and after")] * (is_alone and not scenario.uncertainty)
-        blocks += summary.details(comparison, names, scenario, short=False)
+        details = summary.details(comparison, names, scenario, short=False)
+        scenes = figure_scenes(comparison, name, crop=crop) if name in drawn else []
+        if scenes and scenario.uncertainty and scenario.uncertainty.chances:
+            details.insert(details.index(summary.CENTRAL), Map([scenes.pop(0)]))
+        blocks += [*details, Map(scenes)]
         blocks += [Note(f"The scenario's fingerprint is {scenario.game.fingerprint}.")] * scenario.is_built
     return blocks
 
@@ -126,7 +129,6 @@ def _details(comparison: Comparison, names: Names, scenario: ScenarioComparison)
             title = f"Every {names.term('plant')} ({len(pairs):,})"
             blocks.append(Section(title, [tables.plant_table(names, pairs)]))
         rows = list(dict.fromkeys([*tables.by_surplus(effect.markets), *range(len(effect.markets.market))]))
-        blocks.append(
-            Section(f"Every market ({len(rows):,})", [tables.wide_market_table(names, effect, rows)])
-        )
+        markets = tables.market_table(names, effect, rows, with_suppliers=True)
+        blocks.append(Section(f"Every market ({len(rows):,})", [markets]))
     return blocks

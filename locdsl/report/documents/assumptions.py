@@ -48,7 +48,7 @@ def assumption_blocks(game: Game) -> list[Block]:
     facts, units = understood_document(game), labels_of(game).units
     lines = [*_markets(game, facts, units), *_competition(game, facts, units), *_costs(game, facts, units)]
     record = [f"Model: {game_title(game)}"]
-    record += [f"Params: {params_line(game)}"] * bool(game.params)
+    record += [f"Params: {params_line(game, in_full=False)}"] * bool(game.params)
     # A document is passed on, so it names no folder.
     record += [
         f"Table of {role}: {PurePath(name).name}, {used:,} of {counted(read, 'row')}"

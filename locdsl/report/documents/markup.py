@@ -102,10 +102,7 @@ def _table_in_text(table: Table) -> str:
     )
     titles = (rf"\textbf{{{re.sub(r'[(].*', _unbroken, _latex(title))}}}" for title in table.header)
     head = [r"\toprule", _row(titles), r"\midrule"]
-    rows = [
-        _row(_signed(cell) if place in table.numeric else _latex(cell) for place, cell in enumerate(row))
-        for row in table.rows
-    ]
+    rows = _latex_rows(table)
     start = rf"{{{_TYPE[points]}\setlength{{\tabcolsep}}{{3pt}}"
     if len(rows) > _ROWS_ON_A_PAGE // 2:
         lines = [rf"\begin{{longtable}}[l]{{{columns}}}", *head, r"\endhead", *rows, r"\bottomrule"]
@@ -118,7 +115,7 @@ def _table_with_caption(part: CaptionedTable) -> str:
     """A float that needs only booktabs. One that is longer than a page is a `longtable`."""
     table = part.table
     columns = "".join("r" if place in table.numeric else "l" for place in range(len(table.header)))
-    header, *rows = (_row(map(_latex, row)) for row in (table.header, *table.rows))
+    header, rows = _row(map(_latex, table.header)), _latex_rows(table)
     caption = rf"\caption{{{_latex(f'{part.title}. {part.note}')}}}"
     head, body = [r"\toprule", header, r"\midrule"], [*rows, r"\bottomrule"]
     if len(rows) > _ROWS_ON_A_PAGE:
@@ -126,6 +123,15 @@ def _table_with_caption(part: CaptionedTable) -> str:
         return "\n".join([*lines, *head, r"\endhead", *body, r"\end{longtable}"])
     lines = [r"\begin{table}", r"\centering\small", caption, rf"\begin{{tabular}}{{{columns}}}"]
     return "\n".join([*lines, *head, *body, r"\end{tabular}", r"\end{table}"])
+
+
+def _latex_rows(table: Table) -> list[str]:
+    def cell(place: int, text: str, room: str) -> str:
+        written = _signed(text) if place in table.numeric else _latex(text)
+        return written + rf"\phantom{{{_latex(room)}}}" * bool(room)
+
+    places = range(len(table.header))
+    return [_row(map(cell, places, *row)) for row in zip(table.rows, table.padding(), strict=True)]
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import add
 from typing import NamedTuple
 
 from locdsl.report.blocks import (
@@ -103,7 +104,8 @@ class Layout(NamedTuple):
 
 def layout(table: Table) -> Layout:
     """The largest type in which no figure or word is broken. Spare room goes to cells, and then to titles."""
-    cells = [max(map(_width, column)) for column in zip([""] * len(table.header), *table.rows, strict=True)]
+    rows = (map(add, *row) for row in zip(table.rows, table.padding(), strict=True))
+    cells = [max(map(_width, column)) for column in zip([""] * len(table.header), *rows, strict=True)]
     least = [
         _GAP + max(_longest_piece(title), size if at in table.numeric else min(size, _NARROWEST_TEXT))
         for at, (title, size) in enumerate(zip(table.header, cells, strict=True))

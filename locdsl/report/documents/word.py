@@ -23,6 +23,7 @@ _PAPER, _MARGIN, _LINE, _TALLEST_PICTURE = (21.0, 29.7), 2.0, 17.0, 16.0
 _CELL_MARGIN_TWIPS = "60"
 _ROWS_KEPT_TOGETHER = 12
 _LONGEST_PROPERTY = 255
+_BLANKS = str.maketrans(dict.fromkeys("0123456789%", "\N{FIGURE SPACE}") | {".": "\N{PUNCTUATION SPACE}"})
 
 
 def write_word(document: Outline, path: Path) -> None:
@@ -90,12 +91,13 @@ def _add_table(word: Document, table: Table) -> None:
     look.addprevious(margins)
     for column, share in zip(grid.columns, shares, strict=True):
         column.width = Cm(_LINE * share)
+    padding = table.padding()
     for number, texts in enumerate([list(map(_with_unbroken_unit, table.header)), *table.rows]):
         row = grid.add_row()
         _mark(row, "w:cantSplit", *["w:tblHeader"] * (number == 0))
         for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             paragraph, is_figure = cell.paragraphs[0], place in table.numeric
-            text = one_line(text) if number else text
+            text = one_line(text) + padding[number - 1][place].translate(_BLANKS) if number else text
             if is_figure and text[:1] == "-" and text[1:]:
                 text = "\N{MINUS SIGN}" + text[1:]
             paragraph.add_run(text).font.size = Pt(points)

@@ -43,6 +43,14 @@ class EdgeLabel(NamedTuple):
     y: float
 
 
+class Distance(NamedTuple):
+    """What one unit of a map measures, for a scale bar."""
+
+    size: float
+    label: str
+    has_insets: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class BaseMap:
     """Points are rows of (x, y), and a unit has the same length along both axes."""
@@ -59,8 +67,8 @@ class BaseMap:
     edge_labels: Sequence[EdgeLabel]
     credit: str
     """The source of the coastlines, if there are any."""
-    kilometres: float = 0.0
-    """In one unit, for a scale bar. It is 0 off the globe, and on a map too large to have one scale."""
+    distance: Distance | None = None
+    """None if the coordinates have no unit, and on a map too large to have one scale."""
 
     @property
     def is_sparse(self) -> bool:
@@ -86,7 +94,7 @@ def base_map(game: Game, focus: Floats | None = None) -> BaseMap:
     With a `focus`, which is a weight for each market, the view is cropped to where most of the weight lies.
     """
     axes: tuple[str, ...] = ()
-    points, kilometres = _points(game), 0.0
+    points, distance = _points(game), None
     points = unbroken(points) if is_on_globe(game) else points
     margin = _WIDE_MARGIN if len(game.market_ids) <= _FEW else _MARGIN
     kept = None
@@ -95,7 +103,8 @@ def base_map(game: Game, focus: Floats | None = None) -> BaseMap:
     if is_on_globe(game):
         panels = _panels(points, margin) if kept is None else [_cropped_panel(points, kept)]
         points, view, layers = _on_globe(points, panels)
-        kilometres = _KILOMETRES_IN_A_DEGREE * (view.extent < _WIDEST_TO_SCALE)
+        if view.extent < _WIDEST_TO_SCALE:
+            distance = Distance(_KILOMETRES_IN_A_DEGREE, "km", has_insets=len(panels) > 1)
     else:
         extent = Box.around(points).extent or 1.0
         view, layers = Box.around(points).padded(margin * extent, margin * extent), []
@@ -103,6 +112,7 @@ def base_map(game: Game, focus: Floats | None = None) -> BaseMap:
         axes = tuple(game.arrays["axis"].tolist()[:2]) if "market_point" in game.arrays else ()
         if game.metric in ("euclidean", "manhattan"):
             axes = tuple(titled(axis, Unit.DISTANCE, game.units) for axis in axes)
+            distance = Distance(1.0, game.units.distance) if game.units.distance else None
     credit = coast.CREDIT if any(layer.colour == LAND for layer in layers) else ""
 
     markets, sites, ends = np.split(points, np.cumsum([len(game.market_ids), len(game.site_ids)]))
@@ -120,7 +130,7 @@ def base_map(game: Game, focus: Floats | None = None) -> BaseMap:
         axes=axes,
         edge_labels=_edge_labels(game, edges, view),
         credit=credit,
-        kilometres=kilometres,
+        distance=distance,
     )
 
 
@@ -184,7 +194,7 @@ def _edge_labels(game: Game, edges: Floats, view: Box) -> list[EdgeLabel]:
     if len(edges) > _FEW:
         return []
     return [
-        EdgeLabel(number(edge.length), *ends.mean(axis=0).tolist())
+        EdgeLabel(number(edge.length, Unit.DISTANCE), *ends.mean(axis=0).tolist())
         for edge, ends in zip(game.edges, edges, strict=True)
         if math.dist(*ends) > 0.06 * view.extent
     ]

@@ -3,10 +3,11 @@
 import math
 import textwrap
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ from locdsl.report.maps.marks import (
 )
 from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene
 from locdsl.report.palette import GREY, INK, LAND, OUTLINE, text_colour
-from locdsl.report.text import number, one_line
+from locdsl.report.text import one_line, precise
 
 _WIDTH_INCHES, _PRINT_DPI, _SCREEN_DPI = 7.0, 300, 130
 _MOST_LABELS = 80
@@ -206,13 +207,13 @@ def _slices(colouring: Categories | Scale, drawn: Marks) -> Iterator[tuple[int, 
         if drawn.diameters[market] < least or np.count_nonzero(shares) < 2:
             yield market, [(circle, colouring.groups[member].colour)]
             continue
-        ends = 90 - 360 * np.cumsum(shares)
+        by_colour: dict[str, float] = defaultdict(float)
+        for group in np.flatnonzero(shares > 1e-6).tolist():
+            by_colour[colouring.groups[group].colour] += 360 * shares[group]
+        ends = pairwise(90 - np.cumsum([0, *by_colour.values()]))
         yield (
             market,
-            [
-                (Shape.wedge(ends[group], ends[group] + 360 * shares[group]), colouring.groups[group].colour)
-                for group in np.flatnonzero(shares > 1e-6).tolist()
-            ],
+            [(Shape.wedge(to, start), each) for (start, to), each in zip(ends, by_colour, strict=True)],
         )
 
 
@@ -315,9 +316,9 @@ def _changes(scene: Scene) -> Floats:
 
 def _scale_bar(axes: Axes, scene: Scene) -> list[Bbox]:
     """A round distance, in the corner that has least in it. Returns the room that it takes."""
-    if not (kilometres := scene.base.kilometres):
+    if not (distance := scene.base.distance):
         return []
-    width = np.ptp(axes.get_xlim()) * kilometres
+    width = np.ptp(axes.get_xlim()) * distance.size
     power = 10 ** np.floor(np.log10(width / 5))
     length = max(power * factor for factor in (1, 2, 5) if power * factor <= width / 5)
     size, margin = np.array([length / width * axes.bbox.width, 0.2 * axes.figure.dpi]), 0.1 * axes.figure.dpi
@@ -328,7 +329,8 @@ def _scale_bar(axes: Axes, scene: Scene) -> list[Bbox]:
     box = min(corners, key=lambda corner: corner.padded(2 * margin).count_contains(places))
     ends = axes.transData.inverted().transform([(box.x0, box.y0), (box.x1, box.y0)])
     axes.plot(*ends.T, color=INK, linewidth=1, marker=2, markersize=3, zorder=4)
-    text = axes.annotate(f"{number(length)} km", ends.mean(axis=0), (0, 4), textcoords="offset points")
+    label = one_line(f"{precise(length)} {distance.label}")
+    text = axes.annotate(label, ends.mean(axis=0), (0, 4), textcoords="offset points")
     text.set(ha="center", va="bottom", size=7, bbox=_HALO)
     return [box.padded(margin / 2)]
 
@@ -428,5 +430,5 @@ def _colour_bar(axes: Axes, scale: Scale, depth: float) -> float:
     bar = axes.figure.colorbar(_colour_map(scale), cax=place, orientation="horizontal")
     bar.set_ticks([tick.value for tick in scale.ticks], labels=[tick.text for tick in scale.ticks], size=7)
     bar.outline.set_visible(False)
-    place.set_title(one_line(scale.title), size=8, pad=4)
+    place.set_title(one_line(scale.heading), size=8, pad=4)
     return 0.55

@@ -9,9 +9,9 @@ import numpy as np
 
 from locdsl.game.model import Floats
 from locdsl.report.maps.base import BaseMap
-from locdsl.report.maps.scene import Categories, Facility, Group, Scene
+from locdsl.report.maps.scene import OTHER_FIRMS, Categories, Facility, Group, Scene
 from locdsl.report.palette import NEUTRAL
-from locdsl.report.text import one_line
+from locdsl.report.text import one_line, percent
 
 WIDTH, HEIGHT = 1040, 760
 # With more sellers than this, the slices of a small pie chart cannot be told apart.
@@ -120,13 +120,17 @@ def _diameters(scene: Scene, quantities: Floats) -> Floats:
 def legend_groups(scene: Scene, colouring: object) -> list[Group]:
     """The groups that can be seen under one of the scene's colourings, as markets or as owners."""
     owners = dict.fromkeys(facility.owner for facility in scene.facilities)
-    if not isinstance(colouring, Categories):
-        return list(owners)
-    seen = set(colouring.member.tolist())
-    if colouring.shares is not None:
-        seen |= set(np.flatnonzero(colouring.shares.any(axis=1)).tolist())
-    groups = [group for position, group in enumerate(colouring.groups) if position in seen or group in owners]
-    return list(dict.fromkeys([*groups, *owners]))
+    groups = list(owners)
+    if isinstance(colouring, Categories):
+        seen = set(colouring.member.tolist())
+        if colouring.shares is not None:
+            seen |= set(np.flatnonzero(colouring.shares.any(axis=1)).tolist())
+        groups[:0] = [group for at, group in enumerate(colouring.groups) if at in seen or group in owners]
+    # The firms that have no colour of their own come last, after the entry that explains theirs.
+    others = [group for group in groups if group.colour == OTHER_FIRMS.colour]
+    coded = sorted((group for group in others if group.code), key=lambda group: (len(group.code), group.code))
+    own = [group for group in groups if group.colour != OTHER_FIRMS.colour]
+    return list(dict.fromkeys([*own, *[OTHER_FIRMS] * bool(others), *coded]))
 
 
 def legend_facilities(scene: Scene) -> list[Facility]:
@@ -194,7 +198,7 @@ def _pixel(base: BaseMap) -> float:
 def _badges(base: BaseMap, facilities: Sequence[Facility], radius: Mapping[Point, float]) -> list[Pin]:
     if not facilities:
         return []
-    full_size = 21 if len(facilities) <= 40 else 17
+    full_size = 21 if len(facilities) <= 40 else 17 if len(facilities) <= _MOST_SPREAD else 9
     pixel = _pixel(base)
     points = base.sites[[facility.site for facility in facilities]]
     if base.is_sparse:
@@ -239,7 +243,7 @@ def _labels(base: BaseMap, pins: Sequence[Pin], radius: Mapping[Point, float]) -
 
 def _facility_label(base: BaseMap, pins: Sequence[Pin], radius: Mapping[Point, float]) -> Label:
     odds = [
-        f"{one_line(pin.facility.owner.name)} {max(1, min(99, round(100 * chance)))}%"
+        f"{one_line(pin.facility.owner.name)} {percent(chance)}"
         for pin in pins
         if (chance := pin.facility.probability) < 1
     ]

@@ -4,21 +4,22 @@ A report fills in a `Scene`. `blocks.Map` puts scenes on a page, and `figure.dra
 All text is plain, and every array has one entry for each market.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from locdsl.game.figures import Unit, Units
 from locdsl.game.model import Floats, Game, Indices
+from locdsl.game.result import Outcome
 from locdsl.report.maps.base import BaseMap, Layer
-from locdsl.report.maps.geometry import given_points
-from locdsl.report.palette import CATEGORIES, DIVERGING, SEQUENTIAL, category_colour
-from locdsl.report.text import NO_UNITS, number, numbers, one_line
+from locdsl.report.palette import CATEGORIES, DIVERGING, NEUTRAL, RISK, SEQUENTIAL
+from locdsl.report.text import NO_UNITS, SAME_FIGURE, number, one_line
 
 # With this many markets, a few extreme ones would take up most of a scale.
-_MANY = 200
+_MANY, _MANY_CHANGES = 200, 50
 _MOST_WITHOUT_CODES = 4
 
 
@@ -28,6 +29,10 @@ class Group(NamedTuple):
     name: str
     colour: str
     code: str = ""
+    """Such as a firm's number, in a game of many firms."""
+
+
+OTHER_FIRMS = Group("Other firms", NEUTRAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +67,17 @@ class Scale:
     limits: tuple[float, float] | None = None
     """The ends of the scale, for scenes that should share one. By default they follow the values."""
     is_risk: bool = False
-    """Whether the values are chances of harm. Then 0 is grey, and the rest is red."""
+    """Whether the values are chances of harm. Then 0 is grey, and the rest is purple."""
 
     @property
     def colours(self) -> Sequence[str]:
-        if self.is_risk:
-            return DIVERGING[len(DIVERGING) // 2 :]
-        return DIVERGING if self.diverging else SEQUENTIAL
+        return RISK if self.is_risk else DIVERGING if self.diverging else SEQUENTIAL
+
+    @property
+    def heading(self) -> str:
+        """The title, for the legend. It says so if the largest changes lie beyond the ends."""
+        is_cut = self.diverging and (np.abs(self.values) > self.ends[1] * (1 + SAME_FIGURE)).any()
+        return self.title + f" (the darkest colour is {self.ends[1]:.3g}{self.unit} or more)" * bool(is_cut)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -76,8 +85,11 @@ class Scale:
             return self.limits
         known = self.values[np.isfinite(self.values)]
         if self.diverging:
-            changes = np.abs(known[known != 0])
-            known = np.concatenate([-changes, changes])
+            # A round end. Of many changes it leaves out the largest tenth, which would hide the others.
+            sizes = np.abs(known[known != 0]) if known.any() else np.ones(1)
+            end = float(np.percentile(sizes, 90 if len(sizes) > _MANY_CHANGES else 100))
+            step = 10.0 ** math.floor(math.log10(end)) / 2
+            return -step * math.ceil(end / step), step * math.ceil(end / step)
         if not len(known):
             return -1.0, 1.0
         low, high = np.percentile(known, (0.5, 99.5) if len(known) > _MANY else (0, 100)).tolist()
@@ -92,10 +104,8 @@ class Scale:
         power = 10 ** np.floor(np.log10((high - low) / 5))
         step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= 5.5)
         values = (np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step).tolist()
-        return [
-            Tick(value, f"{'+' * (self.diverging and value > 0)}{text}{self.unit}")
-            for value, text in zip(values, numbers(values), strict=True)
-        ]
+        form = f"z,.{max(0, -int(np.floor(np.log10(step))))}f" if 1e-6 <= step < 1e15 else "z.3g"
+        return [Tick(at, f"{'+' * (self.diverging and at > 0)}{at:{form}}{self.unit}") for at in values]
 
 
 class Facility(NamedTuple):
@@ -152,41 +162,32 @@ class Scene:
         return f"{one_line(self.size_title)} {number(quantity, self.size_unit, self.units)}"
 
 
-class FirmStyle(NamedTuple):
-    colour: str
-    code: str
-    """The firm's number on maps and in legends. It is empty in a game of few firms."""
+def on_one_scale(scenes: Sequence[Scene], others: Iterable[Scale] = ()) -> list[Scene]:
+    """The scenes, in which scales with the same colours have the same ends. `others` count too."""
+    ends: dict[Sequence[str], list[float]] = {}
+    for scale in (*others, *(each for scene in scenes for each in scene.colourings)):
+        if isinstance(scale, Scale) and (scale.limits or np.nan_to_num(scale.values).any()):
+            ends.setdefault(scale.colours, []).extend(scale.ends)
+
+    def shared(each: Categories | Scale) -> Categories | Scale:
+        if isinstance(each, Scale) and (found := ends.get(each.colours)):
+            return replace(each, limits=(min(found), max(found)))
+        return each
+
+    return [replace(scene, colourings=list(map(shared, scene.colourings))) for scene in scenes]
 
 
-def firm_styles(game: Game) -> dict[str, FirmStyle]:
-    """Each firm's style, by name. It depends on the game alone, so that all of its maps agree."""
-    has_codes = len(game.firms) > _MOST_WITHOUT_CODES
-    return {
-        firm.name: FirmStyle(category_colour(colour), str(position + 1) if has_codes else "")
-        for position, (firm, colour) in enumerate(zip(game.firms, _colours(game), strict=True))
-    }
+def firm_groups(game: Game, outcome: Outcome | None) -> dict[str, Group]:
+    """Each firm's colour and number, by name.
 
-
-def _colours(game: Game) -> list[int]:
-    """Where colours must repeat, they go to firms whose existing sites are far apart.
-
-    This is greedy graph colouring: the firms with the most sites choose first, and each takes the colour
-    whose holders are least close to it.
+    Of more firms than there are colours, those that can move get one first, and then those that sell most.
+    The others share the colour of `OTHER_FIRMS`, and differ only in their numbers.
     """
-    colours = list(range(len(game.firms)))
-    if len(game.firms) <= len(CATEGORIES) or "site_point" not in game.arrays:
-        return colours
-    points = given_points(game, "site")
-    plants = [points[firm.existing] for firm in game.firms]
-    short = 0.02 * float(np.ptp(points, axis=0).max()) or 1.0
-    holders: list[list[int]] = [[] for _ in CATEGORIES]
-
-    def closeness(firm: int, others: list[int]) -> tuple[float, int]:
-        theirs = np.concatenate([points[:0], *(plants[other] for other in others)])
-        distance = np.linalg.norm(plants[firm][:, None] - theirs, axis=2)
-        return float(((1 + distance / short) ** -3).sum()), len(others)
-
-    for firm in sorted(colours, key=lambda firm: -len(plants[firm])):
-        colours[firm] = min(range(len(holders)), key=lambda colour: closeness(firm, holders[colour]))
-        holders[colours[firm]].append(firm)
-    return colours
+    sales = {name: firm.quantity for name, firm in outcome.firms.items()} if outcome else {}
+    ranked = sorted(game.firms, key=lambda firm: (not firm.facilities, -sales.get(firm.name, 0), firm.name))
+    chosen = {firm.name for firm in ranked[: len(CATEGORIES)]}
+    colours, has_codes = iter(CATEGORIES), len(game.firms) > _MOST_WITHOUT_CODES
+    return {
+        firm.name: Group(firm.name, next(colours) if firm.name in chosen else NEUTRAL, str(at) * has_codes)
+        for at, firm in enumerate(game.firms, start=1)
+    }

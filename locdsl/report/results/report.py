@@ -30,7 +30,7 @@ from locdsl.report.writers import DOCUMENTS, FIGURES, coast_notes
 if TYPE_CHECKING:
     import xarray as xr
 
-    from locdsl.report.maps.scene import Scene
+    from locdsl.report.maps.scene import Group, Scene
 
 
 @dataclass
@@ -64,10 +64,10 @@ class ResultReport(Contents, Report):
 
         return page_blocks(self)
 
-    def swatches(self) -> Mapping[str, tuple[str, str]]:
-        from locdsl.report.maps.scene import firm_styles
+    def swatches(self) -> Iterable[Group]:
+        from locdsl.report.maps.scene import firm_groups
 
-        return firm_styles(self.game)
+        return firm_groups(self.game, self.outcome).values()
 
     def figure(self, colour_by: str = "supplier", scenario: str | None = None) -> Scene:
         from locdsl.report.results.scenes import figure_scene

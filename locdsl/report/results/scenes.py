@@ -9,8 +9,8 @@ from locdsl.game.figures import Unit, figures
 from locdsl.game.model import Floats, Game
 from locdsl.game.result import Markets, Outcome, profile_of, site_probabilities
 from locdsl.report.maps.base import base_map
-from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene, firm_styles
-from locdsl.report.palette import FAINT_OUTLINE, LAND, NEUTRAL
+from locdsl.report.maps.scene import Categories, Facility, Group, Scale, Scene, firm_groups
+from locdsl.report.palette import FAINT_OUTLINE, GREY, LAND
 from locdsl.report.protocol import game_title
 from locdsl.report.results.summary import Contents
 from locdsl.report.results.survey import site_uses
@@ -25,7 +25,7 @@ from locdsl.report.results.tables import (
 )
 from locdsl.report.retail.openings import free_sites
 from locdsl.report.retail.scenes import free_site_scenes, with_trade_areas
-from locdsl.report.text import as_in_column, percent, titled
+from locdsl.report.text import number, percent, titled
 
 _SAFE_CHANCE = 0.75
 _MOST_EXISTING_NAMED = 30
@@ -36,7 +36,7 @@ class Scenes:
 
     def __init__(self, report: Contents) -> None:
         self.game, self.names, self.base = report.game, report.names, base_map(report.game)
-        self._firms = {name: Group(name, *style) for name, style in firm_styles(self.game).items()}
+        self._firms = firm_groups(self.game, report.outcome)
         self._report = report
 
     def of(self, outcome: Outcome | None, title: str, *, brief: bool = False) -> Scene:
@@ -85,20 +85,20 @@ class Scenes:
             for (firm, site), uses in site_uses(outcomes).most_common()
         ]
         caption = "The percentages count equilibria. They are not probabilities."
-        return self._bare(title, [*self._existing({}), *facilities], caption, FAINT_OUTLINE)
+        return self._bare(title, [*self._existing({}), *facilities], caption)
 
-    def _bare(self, title: str, facilities: list[Facility], caption: str, colour: str = NEUTRAL) -> Scene:
+    def _bare(self, title: str, facilities: list[Facility], caption: str) -> Scene:
         count = len(self.game.market_ids)
-        alike = Categories("Market", [Group("Market", colour)], np.zeros(count, np.intp))
+        alike = Categories("Market", [Group("Market", FAINT_OUTLINE)], np.zeros(count, np.intp))
         return Scene(self.base, title, np.zeros(count), [alike], facilities, caption=caption)
 
     def _suppliers(self, markets: Markets, chances: Floats | None) -> Categories:
         count, buys = len(self._firms), np.array(markets.quantity) > 0
-        position = {name: number for number, name in enumerate(self._firms)}
+        position = {name: at for at, name in enumerate(self._firms)}
         member = np.array([count if name is None else position[name] for name in markets.supplier])
         if chances is not None:
             member = np.where(chances.max(axis=0) >= _SAFE_CHANCE, chances.argmax(axis=0), count)
-        others = [Group("Tied" if chances is None else "Contested", NEUTRAL), Group("No sales", LAND)]
+        others = [Group("Tied" if chances is None else "Contested", GREY), Group("No sales", LAND)]
         shares = None
         if markets.quantities is not None:
             sales = np.array([*markets.quantities.values(), *np.zeros((len(others), len(buys)))])
@@ -124,15 +124,13 @@ class Scenes:
         ]
 
     def _facilities(self, outcome: Outcome) -> list[Facility]:
-        units, found = self.names.units, plants(outcome)
-        amounts = [plant.quantity for _, plant in found]
-        quantities = as_in_column(amounts, Unit.QUANTITY if outcome.has_prices else Unit.MONEY, units)
-        costs = as_in_column([plant.shadow_cost for _, plant in found], Unit.PRICE, units)
+        units = self.names.units
         sales = {
-            (firm, plant.site): f"; it sells {quantity}"
+            (firm, plant.site): f"; it sells {number(plant.quantity, Unit.QUANTITY, units)}"
             + ("" if plant.utilisation is None else f", {utilisation(plant)} of capacity")
-            + (f", at a shadow cost of {cost}" if plant.shadow_cost else "")
-            for (firm, plant), quantity, cost in zip(found, quantities, costs, strict=True)
+            + f", at a shadow cost of {number(plant.shadow_cost, Unit.PRICE, units)}"
+            * bool(plant.shadow_cost)
+            for firm, plant in plants(outcome)
         }
         facilities = self._existing(sales)
         kind = "Facility, sized by probability" if is_mixed(outcome) else "Facility"
@@ -163,9 +161,9 @@ class Scenes:
         else:
             hover = {"Supplier": [self._supplier(markets, market, brief) for market in every]}
         for key, column in ({"price": markets.price} if brief else market_figures(markets)).items():
-            texts = as_in_column(column, figures(Markets)[key].unit, self.names.units, in_millions=False)
-            hover[self.names.term(market_label(markets, key))] = [
-                "" if value is None else text for value, text in zip(column, texts, strict=True)
+            unit, title = figures(Markets)[key].unit, self.names.term(market_label(markets, key))
+            hover[title] = [
+                "" if value is None else number(value, unit, self.names.units) for value in column
             ]
         if markets.quantities is None and not brief:
             hover["Runner-up"] = [name or "" for name in markets.runner_up]

@@ -14,7 +14,7 @@ from locdsl.report.results import tables
 from locdsl.report.results.survey import ranking_blocks, sample_sentence, survey_blocks
 from locdsl.report.results.tables import cycle_blocks, gap_sentence, mix_blocks, regret_blocks
 from locdsl.report.retail import openings
-from locdsl.report.text import number, percent_at_most
+from locdsl.report.text import percent_at_most, precise
 from locdsl.wording import listed
 
 _ALL_ROWS, _FIRST_ROWS = 15, 10
@@ -230,8 +230,8 @@ def _without_equilibrium(names: Names, result: Result) -> list[Block]:
 def _prices_of_anarchy(result: Result) -> str:
     prices = {"anarchy": (result.price_of_anarchy, "worst"), "stability": (result.price_of_stability, "best")}
     return " ".join(
-        f"The price of {name} is {number(price)}: the social cost of the {which} equilibrium, divided by the "
-        "least possible."
+        f"The price of {name} is {precise(price)}: the social cost of the {which} equilibrium, divided by "
+        "the least possible."
         for name, (price, which) in prices.items()
         if price is not None
     )

@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from locdsl.game.figures import Unit, Units
 from locdsl.game.result import Outcome, Result, Survey
-from locdsl.report.blocks import Block, Figures, Paragraph, Table, table
+from locdsl.report.blocks import Block, Figures, Paragraph, Table, column, table
 from locdsl.report.names import Names
-from locdsl.report.text import number, numbers, titled, with_label
+from locdsl.report.text import SAME_FIGURE, count, number
 from locdsl.wording import counted
 
 _MOST_FIRMS_IN_A_SENTENCE = 3
@@ -41,22 +42,27 @@ def ranking_blocks(names: Names, result: Result) -> list[Block]:
     preferred = result.preferred or {}
     shown = sorted({*range(min(len(result.equilibria), _ROWS_SHOWN)), *preferred.values()})
     outcomes = [result.equilibria[position] for position in shown]
-    # In full, since equilibria can differ in the last digits.
-    amounts = {"Social cost": [outcome.social_cost for outcome in outcomes]} if outcomes[0].has_prices else {}
+    amounts = (
+        {"Social cost": [each.social_cost or 0.0 for each in outcomes]} if outcomes[0].has_prices else {}
+    )
     if all(outcome.welfare is not None for outcome in outcomes):
-        amounts = {"Welfare": [outcome.welfare for outcome in outcomes]} | amounts
-    totals = {titled(name, Unit.MONEY, names.units): numbers(each) for name, each in amounts.items()}
-    profits = iter(numbers([firm.profit for outcome in outcomes for firm in outcome.firms.values()]))
-    rows = []
-    for position, outcome, *figures in zip(shown, outcomes, *totals.values(), strict=True):
-        lead = [str(position + 1), *figures]
+        amounts = {"Welfare": [outcome.welfare or 0.0 for outcome in outcomes]} | amounts
+    totals: dict[str, list[str]] = {"Rank": Figures(count(position + 1) for position in shown)}
+    for name, each in amounts.items():
+        totals |= column(name, Unit.MONEY, each, names.units)
+    for name, each in list(amounts.items())[:1]:
+        if any(_look_alike(*pair, names.units) for pair in pairwise(each)):
+            gaps = [amount - each[0] if _differ(amount, each[0]) else 0.0 for amount in each]
+            totals |= column(f"{name} against rank 1", Unit.MONEY, gaps, names.units, is_change=True)
+    profits = [firm.profit for outcome in outcomes for firm in outcome.firms.values()]
+    ((title, cells),) = column("Profit", Unit.MONEY, profits, names.units).items()
+    rows: list[tuple[str, ...]] = []
+    for outcome, *lead in zip(outcomes, *totals.values(), strict=True):
         for name, firm in outcome.firms.items():
-            rows.append((*lead, name, next(profits), names.sites(firm.sites or (), existing_of=name)))
-            lead = [""] * len(lead)
-    header = ("Rank", *totals, "Firm", titled("Profit", Unit.MONEY, names.units), "Sites")
-    blocks: list[Block] = [
-        Table(header, rows, numeric=(*range(len(totals) + 1), len(totals) + 2), is_grouped=True)
-    ]
+            rows.append((*lead, name, cells[len(rows)], names.sites(firm.sites or (), existing_of=name)))
+            lead[:] = [""] * len(lead)
+    numeric = (*range(len(totals)), len(totals) + 1)
+    blocks: list[Block] = [Table((*totals, "Firm", title, "Sites"), rows, numeric, is_grouped=True)]
     if hidden := len(result.equilibria) - len(shown):
         blocks.append(Paragraph(f"The JSON result lists the other {hidden:,}."))
     if preferred:
@@ -108,15 +114,19 @@ def _value_of_leading(leader: str, outcome: Outcome, survey: Survey, units: Unit
 
 
 def _differ(one: float, other: float) -> bool:
-    return not math.isclose(one, other, rel_tol=1e-9)
+    return not math.isclose(one, other, rel_tol=SAME_FIGURE)
+
+
+def _look_alike(one: float, other: float, units: Units) -> bool:
+    """Whether two sums differ only in digits that are not shown."""
+    return _differ(one, other) and number(one, Unit.MONEY, units) == number(other, Unit.MONEY, units)
 
 
 def _span(least: float, most: float, units: Units) -> str:
-    ends = [least, most]
-    low, high = [number(end, Unit.MONEY, units) for end in ends] if units.money else numbers(ends)
-    if low == high and _differ(least, most):
-        low, high = (with_label(f"{end:,.11g}", units.money) for end in ends)
-    return f"from {low} to {high}" if low != high else low
+    low, high, gap = (number(amount, Unit.MONEY, units) for amount in (least, most, most - least))
+    if not _differ(least, most):
+        return low
+    return f"from {low} to {gap} more" if low == high else f"from {low} to {high}"
 
 
 def _range_table(outcome: Outcome, ranges: dict[str, tuple[float, float]], units: Units) -> Table:
@@ -125,8 +135,10 @@ def _range_table(outcome: Outcome, ranges: dict[str, tuple[float, float]], units
         "Reported": [outcome.firms[name].profit for name in ranges],
         "Greatest profit": [most for _, most in ranges.values()],
     }
-    columns = {titled(name, Unit.MONEY, units): Figures(numbers(each)) for name, each in profits.items()}
-    return table({"Firm": list(ranges), **columns})
+    columns, every = {"Firm": list(ranges)}, [profit for each in profits.values() for profit in each]
+    for name, each in profits.items():
+        columns |= column(name, Unit.MONEY, each, units, beside=every)
+    return table(columns)
 
 
 def _preference(result: Result, firm: str, best: int) -> str:

@@ -20,7 +20,7 @@ from locdsl.report.blocks import (
     table,
 )
 from locdsl.report.names import Names
-from locdsl.report.text import MISSING, number, numbers, percent, percent_at_most
+from locdsl.report.text import MISSING, count, number, percent, percent_at_most
 from locdsl.wording import counted, listed
 
 EXPECTED_VALUES = "All figures are expected values."
@@ -49,14 +49,9 @@ def key_figures(outcome: Outcome, units: Units) -> KeyFigures:
     texts = {
         key: number(value, defined[key].unit, units)
         for key, value in found.items()
-        if value is not None and defined[key].is_shown([value])
+        if key in ("welfare", "consumer_surplus") or (value is not None and defined[key].is_shown([value]))
     }
-    profit = math.fsum(firm.profit for firm in outcome.firms.values())
-    # These three add up, so they get the same digits.
-    sums = [outcome.welfare, outcome.consumer_surplus, profit]
-    texts["welfare"], texts["consumer_surplus"], profits = (
-        [number(each, Unit.MONEY, units) for each in sums] if units.money else numbers(sums)
-    )
+    profits = number(math.fsum(firm.profit for firm in outcome.firms.values()), Unit.MONEY, units)
     cards = {key: KeyFigure(defined[key].label, text, defined[key].meaning) for key, text in texts.items()}
     if not outcome.has_prices:
         del cards["welfare"], cards["consumer_surplus"]
@@ -97,7 +92,7 @@ def firm_blocks(names: Names, outcome: Outcome) -> list[Block]:
     }
     counts = [len(sites) + len(names.existing.get(name, ())) for name, sites in certain.items()]
     if not names.movers and max(counts) > _MOST_SITES_LISTED:
-        columns["Plants"] = Figures(f"{count:,}" for count in counts)
+        columns["Plants"] = Figures(map(count, counts))
     elif any(counts) or not is_mixed(outcome):
         title = "Always open" if is_mixed(outcome) else "Sites"
         columns[title] = [names.sites(sites, existing_of=name) for name, sites in certain.items()]
@@ -160,9 +155,10 @@ def _pivotal_warning(outcome: Outcome) -> str | None:
     if not (firms := sorted(outcome.pivotal or (), key=lambda name: (-outcome.firms[name].quantity, name))):
         return None
     are, it, its = ("are", "each", "their") if firms[1:] else ("is", "it", "its")
+    where = " at some of the sites that the firms may draw" * is_mixed(outcome)
     return (
-        f"{listed(firms, limit=len(firms))} {are} pivotal: {it} sells more than the spare capacity of the "
-        f"rivals whose offers set its prices. The model may therefore understate {its} prices."
+        f"{listed(firms, limit=len(firms))} {are} pivotal{where}: {it} sells more than the spare capacity of "
+        f"the rivals whose offers set its prices. The model may therefore understate {its} prices."
     )
 
 
@@ -175,8 +171,8 @@ def capacity_blocks(names: Names, outcome: Outcome) -> list[Block]:
     if enforces_capacities(outcome):
         limited = [plant for _, plant in plants(outcome) if plant.capacity]
         full = sum(plant.is_full for plant in limited)
-        count = f"{full:,} of the {counted(len(limited), 'plant')} with a capacity"
-        text = f"Capacities are enforced, and {count} {'is' if full == 1 else 'are'} "
+        some = f"{full:,} of the {counted(len(limited), 'plant')} with a capacity"
+        text = f"Capacities are enforced, and {some} {'is' if full == 1 else 'are'} "
         text += "always full." if is_mixed(outcome) else "full."
         return [Paragraph(" ".join([text, *offers_sentence(outcome)])), *blocks]
     fit = f"Capacity is not enforced. Here, no plant sells more{_on_average(outcome)} than it can make."
@@ -197,9 +193,7 @@ def market_table(names: Names, markets: Markets, limit: int | None = None) -> Ta
         columns["From"] = [names.site[site] if (site := markets.site[at]) else MISSING for at in order]
     for key, amounts in market_figures(markets).items():
         cells = [amounts[market] for market in order]
-        label, unit = market_label(markets, key), figures(Markets)[key].unit
-        # In millions, the small markets of a whole table would have no digits.
-        columns |= column(label, unit, cells, names.units, in_millions=limit is not None)
+        columns |= column(market_label(markets, key), figures(Markets)[key].unit, cells, names.units)
     if markets.quantities is not None:
         most = 2 if limit and len(markets.quantities) > _MOST_SELLERS_LISTED else _MOST_SELLERS_LISTED
         columns["Sellers"] = [sellers(markets, market, most) or MISSING for market in order]
@@ -301,7 +295,7 @@ def cycle_blocks(names: Names, cycle: Sequence[Mapping[str, SiteIds]]) -> list[B
         if name in names.movers
     }
     shown = cycle[:_STEPS_SHOWN]
-    steps = {"Step": Figures(str(step) for step in range(1, len(shown) + 1))}
+    steps = {"Step": Figures(map(count, range(1, len(shown) + 1)))}
     moves = {
         f"Firm {name}": [names.sites(site for site in step[name] if site not in sites) for step in shown]
         for name, sites in kept.items()

@@ -11,7 +11,7 @@ from locdsl.game.result import Outcome, Result, profile_of
 from locdsl.report.blocks import Block, Chart, Chosen, Heading, KeyFigures, Map, Menu, Note, Option, Section
 from locdsl.report.charts import Json, chart, plain
 from locdsl.report.maps.geometry import can_be_drawn
-from locdsl.report.maps.scene import FirmStyle, Scale, Scene, firm_styles
+from locdsl.report.maps.scene import OTHER_FIRMS, Group, Scene, firm_groups, on_one_scale
 from locdsl.report.names import Names
 from locdsl.report.palette import GREY, INK
 from locdsl.report.results import tables
@@ -19,17 +19,16 @@ from locdsl.report.results.scenes import Scenes, outcome_title
 from locdsl.report.results.summary import Contents
 from locdsl.report.results.survey import site_uses
 from locdsl.report.retail import openings
-from locdsl.report.text import as_in_column, titled
+from locdsl.report.text import SAME_FIGURE, number, titled
 from locdsl.wording import listed as in_words
 
 # Each further scene adds about 100 bytes to the page for each market and unused site.
 _MOST_SCENES, _FEWEST_SCENES, _PLACES_IN_ALL_SCENES = 200, 6, 100_000
 _ROWS_UNFOLDED, _FIRMS_IN_MENU = 30, 3
 _MOST_SITES, _MOST_FIRMS_LISTED, _LONGEST_TICK = 15, 6, 20
-_SAME_PROFIT = 1e-9
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
 
-Styles = Mapping[str, FirmStyle]
+Styles = Mapping[str, Group]
 
 
 class Choice(NamedTuple):
@@ -44,7 +43,7 @@ class Choice(NamedTuple):
 
 
 def page_blocks(report: Contents) -> list[Block]:
-    summary, result, styles = report.summary, report.result, firm_styles(report.game)
+    summary, result, styles = report.summary, report.result, firm_groups(report.game, report.outcome)
     choices = _choices(report)
     if result and choices[1:]:
         blocks = _with_menu(report, result, styles, choices)
@@ -94,7 +93,7 @@ def _menu(names: Names, result: Result, choices: Sequence[Choice], common: Seque
     words = "best for" if _is_complete(result) else "best found for"
 
     def is_best(choice: Choice, name: str) -> bool:
-        return math.isclose(choice.outcome.firms[name].profit, best[name], rel_tol=_SAME_PROFIT)
+        return math.isclose(choice.outcome.firms[name].profit, best[name], rel_tol=SAME_FIGURE)
 
     keen = [name for name in movers if not all(is_best(choice, name) for choice in choices)]
 
@@ -118,15 +117,12 @@ def _no_room(choice: Choice) -> str:
 
 
 def _title(names: Names, choice: Choice) -> str:
-    profits = _profits(names, choice.outcome)
-    earnings = ", ".join(f"{name} {profits[name]}" for name in names.movers[:_FIRMS_IN_MENU])
+    earnings = ", ".join(f"{name} {_profit(names, choice, name)}" for name in names.movers[:_FIRMS_IN_MENU])
     return f"{choice.title}{' (reported)' * choice.is_reported}: {earnings}"
 
 
-def _profits(names: Names, outcome: Outcome) -> dict[str, str]:
-    """By firm, rounded as in the table of firms."""
-    texts = as_in_column([firm.profit for firm in outcome.firms.values()], Unit.MONEY, names.units)
-    return dict(zip(outcome.firms, texts, strict=True))
+def _profit(names: Names, choice: Choice, firm: str) -> str:
+    return number(choice.outcome.firms[firm].profit, Unit.MONEY, names.units)
 
 
 def _is_complete(result: Result) -> bool:
@@ -153,7 +149,7 @@ def _choices(report: Contents) -> list[Choice]:
         titles = [f"Equilibrium {n + 1}" for n in range(len(others) + 1)]
     outcomes = [reported, *others]
     scenes = {position: scene for scene, position in enumerate(_mapped(report, outcomes))}
-    keys = ["leader"] * bool(result.leader) + [str(number + 1) for number in range(len(outcomes))]
+    keys = ["leader"] * bool(result.leader) + [str(n + 1) for n in range(len(outcomes))]
     for position in scenes:
         if not outcomes[position].markets:
             outcomes[position] = report.describe(profile_of(report.game, outcomes[position]))
@@ -185,7 +181,7 @@ def _scenes(report: Contents, choices: Sequence[Choice]) -> list[Scene]:
         scenes = [_chosen_scene(report, maker, choice) for choice in choices if choice.scene is not None]
     if result and result.nearest_pure:
         scenes.append(maker.of(result.nearest_pure, "The nearest pure plan, not an equilibrium"))
-    scenes = _on_one_price_scale(scenes)
+    scenes = on_one_scale(scenes)
     if result and len(listed := _listed(result)) > 1:
         scenes.append(maker.of_site_uses(listed, "How often each site is used"))
     return scenes
@@ -196,22 +192,6 @@ def _chosen_scene(report: Contents, maker: Scenes, choice: Choice) -> Scene:
     scene = maker.of(choice.outcome, _title(names, choice), brief=not choice.is_reported)
     plans = "; ".join(f"{name} at {names.sites(firms[name].sites or ())}" for name in names.movers)
     return replace(scene, caption=f"{choice.title}: {plans}. {scene.caption}")
-
-
-def _on_one_price_scale(scenes: Sequence[Scene]) -> list[Scene]:
-    ends = [
-        end for scene in scenes for each in scene.colourings if isinstance(each, Scale) for end in each.ends
-    ]
-    return [
-        replace(
-            scene,
-            colourings=[
-                replace(each, limits=(min(ends), max(ends))) if isinstance(each, Scale) else each
-                for each in scene.colourings
-            ],
-        )
-        for scene in scenes
-    ]
 
 
 def _equilibria(report: Contents, result: Result, styles: Styles, choices: Sequence[Choice]) -> list[Block]:
@@ -314,8 +294,8 @@ def _site_use_chart(names: Names, styles: Styles, outcomes: Sequence[Outcome]) -
     traces = [
         {
             "type": "bar",
+            "name": name,
             "orientation": "h",
-            "name": plain(name),
             "x": counts,
             "y": list(range(len(sites))),
             "marker": {"color": styles[name].colour, "line": {"color": "white", "width": 1}},
@@ -329,7 +309,7 @@ def _site_use_chart(names: Names, styles: Styles, outcomes: Sequence[Outcome]) -
         if any(counts := [uses[name, site] for site in sites])
     ]
     figure = chart(
-        traces,
+        _with_legend(traces, styles),
         f"Equilibria, out of {len(outcomes):,}",
         "",
         barmode="stack",
@@ -351,25 +331,35 @@ def _rounds_chart(names: Names, styles: Styles, rounds: Sequence[Mapping[str, fl
         {
             "type": "scatter",
             "mode": "lines+markers",
-            "name": plain(name),
+            "name": name,
             "y": profits,
             "line": {"color": styles[name].colour},
             "marker": {"symbol": _SYMBOLS[position % len(_SYMBOLS)], "size": 8},
-            "hovertemplate": "%{y:,.6~g}",
+            "hovertext": [plain(f"{name} earns {number(each, Unit.MONEY, names.units)}") for each in profits],
+            "hoverinfo": "text",
         }
         for position, (name, profits) in enumerate(series.items())
         if len(set(profits)) > 1
     ]
     across = {"dtick": 1 + len(rounds) // 20, "zeroline": False}
     figure = chart(
-        traces,
+        _with_legend(traces, styles),
         "Round (0 is the start)",
         titled("Profit", Unit.MONEY, names.units),
         xaxis=across,
-        hovermode="x unified",
         showlegend=True,
     )
     return Chart(figure, height=300) if traces else None
+
+
+def _with_legend(traces: Sequence[Json], styles: Styles) -> list[Json]:
+    """Traces named by their firms. As on the map, those that share the neutral colour share an entry."""
+    groups = (styles[trace["name"]] for trace in traces)
+    names = [plain((OTHER_FIRMS if each.colour == OTHER_FIRMS.colour else each).name) for each in groups]
+    return [
+        trace | {"name": name, "legendgroup": name, "showlegend": name not in names[:at]}
+        for at, (trace, name) in enumerate(zip(traces, names, strict=True))
+    ]
 
 
 def _rows(titles: Sequence[str]) -> Json:
@@ -385,10 +375,10 @@ def _rows(titles: Sequence[str]) -> Json:
 
 
 def _hover(names: Names, choice: Choice, firms: Sequence[str]) -> str:
-    outcome, profits = choice.outcome, _profits(names, choice.outcome)
-    lines = [f"{name} earns {profits[name]}" for name in firms[:_MOST_FIRMS_LISTED]]
+    outcome = choice.outcome
+    lines = [f"{name} earns {_profit(names, choice, name)}" for name in firms[:_MOST_FIRMS_LISTED]]
     if outcome.welfare is not None and outcome.has_prices:
-        lines.append(f"Welfare {tables.key_figures(outcome, names.units).figures[0].value}")
+        lines.append(f"Welfare {number(outcome.welfare, Unit.MONEY, names.units)}")
     if choice.scene is None:
         lines.append("This page has no map of it")
     return "<br>".join([f"<b>{plain(choice.title)}</b>", *map(plain, lines)])

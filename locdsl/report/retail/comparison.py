@@ -6,14 +6,14 @@ from locdsl.comparison.changes import Effect, Totals
 from locdsl.comparison.result import Comparison, ScenarioComparison
 from locdsl.comparison.screens import Thresholds, merging_firms
 from locdsl.game.figures import Unit
-from locdsl.report.blocks import Block, KeyFigure, KeyFigures, Paragraph, Table, column, table
+from locdsl.report.blocks import Block, Figures, KeyFigure, KeyFigures, Paragraph, Table, column, table
 from locdsl.report.comparison.records import PlantPair
+from locdsl.report.comparison.tables import RELATIVE, difference
 from locdsl.report.names import Names
 from locdsl.report.screens import diversion_blocks
 from locdsl.report.text import change, growth, number, percent
 from locdsl.wording import counted, listed
 
-_SAME_SALES = 1e-9
 _MOST_FIRMS = 4
 
 
@@ -68,8 +68,8 @@ def key_figures(names: Names, scenario: ScenarioComparison, effect: Effect) -> l
 def totals_table(title: str, rows: dict[str, Totals], names: Names) -> Table:
     """A row for each scenario or region."""
     totals = rows.values()
-    sales = [_difference(each.quantity_before, each.quantity_after) for each in totals]
-    changes = {
+    sales = [difference(each.quantity_before, each.quantity_after) for each in totals]
+    changes: dict[str, tuple[Unit, Sequence[float | None]]] = {
         "Sales": (Unit.MONEY, sales),
         "Profit": (Unit.MONEY, [each.profit_change for each in totals]),
         "HHI change": (Unit.POINTS, [each.hhi_change for each in totals]),
@@ -85,7 +85,7 @@ def totals_table(title: str, rows: dict[str, Totals], names: Names) -> Table:
 
 def store_blocks(names: Names, pairs: Sequence[PlantPair], most: int) -> list[Block]:
     """The stores of the base case whose sales change most."""
-    amounts = [(_difference(*(level or 0.0 for level in pair.levels("quantity"))), pair) for pair in pairs]
+    amounts = [(difference(*(level or 0.0 for level in pair.levels("quantity"))), pair) for pair in pairs]
     changed = sorted((each for each in amounts if each[0] and each[1].before), key=lambda each: -abs(each[0]))
     if not (shown := changed[:most]):
         return []
@@ -96,15 +96,11 @@ def store_blocks(names: Names, pairs: Sequence[PlantPair], most: int) -> list[Bl
         "Firm": [pair.firm_after or f"{pair.firm_before} (closed)" for _, pair in shown],
         **column("Sales before", Unit.MONEY, before, names.units),
         **column("Change", Unit.MONEY, [amount for amount, _ in shown], names.units, is_change=True),
-        **column("In %", Unit.RATIO, shares, names.units, is_change=True),
+        RELATIVE: Figures(map(growth, shares)),
     }
     return [Paragraph("The stores whose sales change most:"), table(columns)]
 
 
 def _moved(effect: Effect) -> list[str]:
     firms = effect.firms.items()
-    return [name for name, firm in firms if _difference(firm.quantity_before, firm.quantity_after)]
-
-
-def _difference(before: float, after: float) -> float:
-    return 0.0 if abs(after - before) <= _SAME_SALES * before else after - before
+    return [name for name, firm in firms if difference(firm.quantity_before, firm.quantity_after)]

@@ -11,16 +11,15 @@ from locdsl.game.model import Floats, Game, Indices
 from locdsl.game.result import Opening, Outcome
 from locdsl.game.row_order import id_key
 from locdsl.report.maps.base import BaseMap, Layer
-from locdsl.report.maps.scene import Facility, Group, Scale, Scene
+from locdsl.report.maps.scene import Facility, Group, Scale, Scene, on_one_scale
 from locdsl.report.names import Names
 from locdsl.report.palette import INK
-from locdsl.report.text import Notation, change, number, percent
+from locdsl.report.text import SAME_FIGURE, Notation, number, percent
 
 TRADE_AREAS = "A line joins each market to the store where it spends most, which shows the trade areas."
 
 _MOST_RANKED, _MOST_COLOURINGS = 5, 4
 _MANY_MARKETS = 2_000
-_SAME_SALES = 1e-9
 
 
 def main_stores(outcome: Outcome) -> tuple[list[tuple[str, str]], Indices]:
@@ -32,7 +31,7 @@ def main_stores(outcome: Outcome) -> tuple[list[tuple[str, str]], Indices]:
     plant, market, quantity, _ = outcome.sales()
     most, first = np.zeros(len(outcome.markets.market)), np.full(len(outcome.markets.market), len(stores))
     np.maximum.at(most, market, quantity)
-    is_best = (quantity >= most[market] * (1 - _SAME_SALES)) & (quantity > 0)
+    is_best = (quantity >= most[market] * (1 - SAME_FIGURE)) & (quantity > 0)
     np.minimum.at(first, market[is_best], rank[plant[is_best]])
     return stores, np.append(rank.argsort(), -1)[first]
 
@@ -79,12 +78,12 @@ def free_site_scenes(
         market_names=[names.site[site] for site in sites],
     )
     stores = [each._replace(is_named=False, owner=each.owner._replace(code="")) for each in stores]
+    notation = Notation.of(Unit.MONEY, [each.profit for own in ranked.values() for each in own], names.units)
     scenes = []
     for firm, own in ranked.items():
         by_site = {each.site: (rank, each) for rank, each in enumerate(own, start=1)}
         found = [by_site.get(site, (0, None)) for site in sites]
         profit = np.array([each.profit if each else np.nan for _, each in found])
-        notation = Notation.of(Unit.MONEY, [each.profit for each in own], names.units)
         best = [
             Facility(
                 game.site_positions[each.site],
@@ -106,7 +105,7 @@ def free_site_scenes(
                         number(each.sales, Unit.MONEY, names.units) if each else "" for _, each in found
                     ],
                     "Added profit": [
-                        change(each.profit, Unit.MONEY, names.units) if each else "" for _, each in found
+                        number(each.profit, Unit.MONEY, names.units) if each else "" for _, each in found
                     ],
                 },
                 caption=f"Each circle is a free site, sized by what a store of {firm} would sell there.",
@@ -116,7 +115,7 @@ def free_site_scenes(
                 units=names.units,
             )
         )
-    return scenes
+    return on_one_scale(scenes)
 
 
 class ShareChanges:
@@ -141,30 +140,33 @@ class ShareChanges:
         moved: Floats = np.abs([*self._points.values()]).sum(axis=0)
         return self._sales * (moved if moved.any() else self._delta)
 
-    def scene(self, blank: Scene) -> Scene:
-        """There is a colouring for a merger's overlap, and one for each firm, from the largest gain down."""
-        effect, points = self._effect, self._points
-        ranked = sorted(points, key=lambda name: (-effect.firms[name].quantity_change, name))
-        firms = [name for name in ranked if points[name].any()][:_MOST_COLOURINGS]
-        colourings = [
-            Scale(f"Change in the share of {name}, in points", points[name], True) for name in firms
-        ]
-        if effect.acquirers:
+    @property
+    def _firms(self) -> list[str]:
+        """Those whose shares change, from the largest gain down."""
+        ranked = sorted(self._points, key=lambda name: (-self._effect.firms[name].quantity_change, name))
+        return [name for name in ranked if self._points[name].any()][:_MOST_COLOURINGS]
+
+    @property
+    def scales(self) -> list[Scale]:
+        """One for a merger's overlap, and one for each firm."""
+        scales = [Scale(f"Change in the share of {n}, in points", self._points[n], True) for n in self._firms]
+        if self._effect.acquirers:
             limits = 0.0, max(float(self._delta.max()), 100.0)
-            colourings.insert(
-                0, Scale("HHI delta within the market", self._delta, limits=limits, is_risk=True)
-            )
+            scales.insert(0, Scale("HHI delta within the market", self._delta, limits=limits, is_risk=True))
+        return scales or [Scale("Change in share, in points", self._delta, True)]
+
+    def scene(self, blank: Scene) -> Scene:
         hover = {
             f"Share of {name}": [
                 f"{percent(before)} → {percent(after)}"
                 for before, after in zip(self._before[name], self._after[name], strict=True)
             ]
-            for name in dict.fromkeys([*effect.acquirers.values(), *firms])
+            for name in dict.fromkeys([*self._effect.acquirers.values(), *self._firms])
         }
         return replace(
             blank,
             quantities=self._sales,
-            colourings=colourings or [Scale("Change in share, in points", self._delta, diverging=True)],
+            colourings=self.scales,
             hover=hover,
             caption=f"Each circle is a market, and its area is what the firms sell there. {TRADE_AREAS}",
             subtitle=TRADE_AREAS,

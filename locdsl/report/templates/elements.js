@@ -6,6 +6,13 @@ function element(name, properties, ...children) {
   return node;
 }
 
+function svg(name, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", name);
+  Object.entries(attributes).forEach(([key, value]) => node.setAttribute(key, value));
+  node.append(...children);
+  return node;
+}
+
 const dataOf = (node) => JSON.parse(node.querySelector(":scope > script")?.textContent ?? "null");
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
@@ -20,10 +27,4 @@ function swatch({ colour, code, ink }) {
   const node = element("i", { className: code ? "swatch coded" : "swatch", style: `background: ${colour}; color: ${ink}` });
   node.dataset.code = code;
   return node;
-}
-
-// Lets a Plotly drawing shrink to the width of the paper.
-function makeScalable(plot) {
-  const { width, height } = plot._fullLayout;
-  plot.querySelectorAll(".main-svg").forEach((svg) => svg.setAttribute("viewBox", `0 0 ${width} ${height}`));
 }

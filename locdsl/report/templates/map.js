@@ -1,6 +1,7 @@
 // A map: the scene, colouring, view and place that the reader has chosen, and the controls that choose them.
 
 const SEARCH_MAGNIFICATION = 6;
+const LONGEST_BAR = 0.2;
 
 class SceneMap {
   static count = 0;
@@ -11,6 +12,7 @@ class SceneMap {
     for (const name of ["stage", "plot", "key", "tip", "ring", "panel"]) this[name] = figure.querySelector(`.${name}`);
     this.state = { scene: 0, colouring: data.scenes[0].colourings[0].title, focus: null, place: null };
     this.offered = data.scenes.map((_, scene) => scene);
+    this.fit();
     this.watchControls();
   }
 
@@ -38,50 +40,43 @@ class SceneMap {
     on(".camera", "click", () => savePicture(this.figure));
     on(".panel button", "click", () => this.select(null));
     this.figure.addEventListener("keydown", ({ key }) => key === "Escape" && this.select(null));
+    new ResizeObserver(() => this.fit() && this.draw()).observe(this.stage);
     watchGestures(this.stage, this);
     watchSearch(this.figure.querySelector(".search"), this);
   }
 
   // Limits the map to these scenes, and shows the first. With none, the reason takes the map's place.
-  async offer(scenes = this.offered, reason = "") {
+  offer(scenes = this.offered, reason = "") {
     this.offered = scenes;
     this.figure.classList.toggle("absent", !scenes.length);
     this.figure.querySelector(".reason").textContent = reason;
     const menu = this.figure.querySelector(".scenes");
     menu.hidden = scenes.length < 2;
     menu.lastElementChild.replaceChildren(...scenes.map((at) => new Option(this.data.scenes[at].title, at)));
-    await (this.fitted ??= this.fit().then(() => new ResizeObserver(() => this.refit()).observe(this.stage)));
-    if (scenes.length) await this.show({ scene: scenes[0] });
+    if (scenes.length) this.show({ scene: scenes[0] });
   }
 
-  // Plotly works out the room for the axes, and the view that holds the whole map.
-  async fit() {
-    const { plot, data, stage: { clientWidth: width, clientHeight: height } } = this;
-    this.layout = { ...data.layout, width, height };
-    await Plotly.react(plot, data.layers, structuredClone(this.layout), { staticPlot: true });
-    this.home = View.of(plot);
+  // Fits the view to the stage, and returns whether the stage's size is new.
+  fit() {
+    const { clientWidth: width, clientHeight: height } = this.stage;
+    if (this.home && (!width || (width === this.width && height === this.height))) return false;
+    Object.assign(this, { width, height, home: View.whole(this.data, width, height) });
     const { x, y, magnification } = this.view ?? this.home;
     this.view = this.home.at(x, y, magnification);
+    return true;
   }
 
-  async refit() {
-    const { clientWidth: width, clientHeight: height } = this.stage;
-    if (!width || (width === this.layout.width && height === this.layout.height)) return;
-    await this.fit();
-    await this.draw();
-  }
-
-  async show(change) {
+  show(change) {
     Object.assign(this.state, change);
-    if (!this.colouring.legend.some(({ name }) => name === this.state.focus)) this.state.focus = null;
+    this.state.focus = this.colouring.legend.find(({ name }) => name === this.state.focus?.name) ?? null;
     // A control that is made anew loses the keyboard's focus, so each is kept when it caused the change.
     if ("scene" in change) this.fillControls();
     if (!("focus" in change)) {
-      const toggle = (name) => this.show({ focus: name === this.state.focus ? null : name });
+      const toggle = (group) => this.show({ focus: group === this.state.focus ? null : group });
       this.key.replaceChildren(...legend(this.data, this.scene, this.colouring, toggle));
     }
-    this.key.querySelectorAll("button").forEach((each) => (each.ariaPressed = String(each.value === this.state.focus)));
-    await this.draw();
+    this.key.querySelectorAll("button").forEach((each) => (each.ariaPressed = String(each.value === this.state.focus?.name)));
+    this.draw();
   }
 
   fillControls() {
@@ -94,30 +89,22 @@ class SceneMap {
     figure.querySelectorAll(".title b, .panel small").forEach((each) => (each.textContent = scene.title));
   }
 
-  async draw(view = this.view) {
-    this.view = view;
-    const { plot, data, scene, zoom, layout } = this;
-    const look = { view, zoom, focus: this.state.focus };
-    const { large, small } = marketMarks(data, scene, this.colouring, look);
-    const traces = sceneTraces(data, scene, large, look);
-    const font = { size: 12, color: data.colours.grey };
-    const lengths = data.edgeLabels.map((label) => ({ ...label, showarrow: false, bgcolor: "white", font }));
-    const annotations = [...lengths, ...fittedLabels(data, scene, view, zoom)];
-    // The view fixes the margins and the scales, so that the pointer and the drawing agree.
-    const { left, top, width, height } = view.box;
-    const margin = { l: left, t: top, r: layout.width - left - width, b: layout.height - top - height };
-    const [xaxis, yaxis] = [layout.xaxis, layout.yaxis]
-      .map(({ scaleanchor, ...axis }, at) => ({ ...axis, range: view.ranges[at], automargin: false }));
-    await Plotly.react(plot, [...data.layers, ...traces], { ...layout, margin, xaxis, yaxis, annotations }, { staticPlot: true });
-    paintPies(plot, large, this.id);
-    paintSmall(plot, data, scene, small, view);
-    makeScalable(plot);
-    this.drawn = view;
-    this.glide(this.view);
+  draw(view = this.view) {
+    this.view = this.drawn = view;
+    const { data, scene, zoom, key, width } = this;
+    this.plot.replaceChildren(drawing(data, scene, this.colouring, { view, zoom, focus: this.state.focus }));
+    this.glide(view);
     this.select(this.state.place);
-    // On paper the map shrinks, and the legend's circle must shrink with it.
-    this.stage.style.setProperty("--shape", layout.width / layout.height);
-    if (scene.sizeKey) this.key.style.setProperty("--diameter", `${(100 * scene.sizeKey.diameter * zoom) / layout.width}cqw`);
+    // On paper the map shrinks, and the legend's circle and bar must shrink with it.
+    this.stage.style.setProperty("--shape", width / this.height);
+    const setLength = (name, pixels) => key.style.setProperty(name, `${(100 * pixels) / width}cqw`);
+    if (scene.sizeKey) setLength("--diameter", scene.sizeKey.diameter * zoom);
+    const bar = key.querySelector(".distance");
+    if (!bar) return;
+    const { size, label, hasInsets } = data.distance;
+    const length = roundBelow(LONGEST_BAR * width * view.unit * size);
+    setLength("--distance", length / size / view.unit);
+    bar.lastChild.textContent = `${digits(length)} ${label}${hasInsets ? " (not in the insets)" : ""}`;
   }
 
   glide(view) {
@@ -128,13 +115,13 @@ class SceneMap {
   }
 
   goHome() {
-    return this.draw(this.home);
+    this.draw(this.home);
   }
 
   goTo(place) {
     this.state.place = place;
     const magnification = Math.max(this.view.magnification, this.data.isSparse ? 1 : SEARCH_MAGNIFICATION);
-    return this.draw(this.view.at(...positionOf(this.data, place), magnification));
+    this.draw(this.view.at(...positionOf(this.data, place), magnification));
   }
 
   placeAt(pixel) {

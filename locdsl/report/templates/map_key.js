@@ -9,15 +9,15 @@ function markKey(name, shape) {
   return entry;
 }
 
-function scaleKey({ title, colours, ends: [low, high], ticks }) {
+function scaleKey({ heading, colours, ends: [low, high], ticks }) {
   const marks = ticks.map(([value, text]) => element("span", { style: `left: ${(100 * (value - low)) / (high - low)}%` }, text));
   const bar = element("div", { style: `background: linear-gradient(to right, ${colours})` }, ...marks);
-  return element("section", { className: "scale" }, title, bar);
+  return element("section", { className: "scale" }, heading, bar);
 }
 
-function legend({ colours }, scene, colouring, onPick) {
+function legend({ colours, distance }, scene, colouring, onPick) {
   const button = (group) => element("button", {
-    type: "button", title: "Show this alone", value: group.name, onclick: () => onPick(group.name),
+    type: "button", title: "Show this alone", value: group.name, onclick: () => onPick(group),
   }, swatch(group), group.name);
   const marks = scene.kinds.map(({ name, hollow, isFull, isBadge }) => {
     const [stroke, width] = isFull ? ["black", 3] : hollow ? [colours.grey, 2] : [colours.ink, 1];
@@ -28,6 +28,7 @@ function legend({ colours }, scene, colouring, onPick) {
   if (scene.sizeKey) {
     marks.push(element("span", { className: "size" }, element("i"), scene.sizeKey.name));
   }
+  if (distance) marks.push(element("span", { className: "distance" }, element("i"), element("span")));
   return [
     colouring.values ? scaleKey(colouring) : "",
     element("div", { className: colouring.legend.length > 8 ? "groups many" : "groups" }, ...colouring.legend.map(button)),

@@ -1,4 +1,4 @@
-// The Plotly traces and labels of one scene. locdsl/report/maps/interactive.py writes the data.
+// The drawing of one scene, as SVG in the pixels of the screen. locdsl/report/maps/interactive.py writes the data.
 
 const MOST_LABELS = 80;
 const MOST_REVEALED = 50;
@@ -11,15 +11,71 @@ const HOLLOW = "#FFFFFF";
 const LINE_HEIGHT = 15;
 const LEAST_CODE = 12;
 const DIMMED = "#DDE1E5";
+const TICK_SPACING = 150;
 
-// Plotly reads a few HTML tags in any text, links among them.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const dots = (points, marker, more) => ({ type: "scatter", mode: "markers", ...points, marker, ...more });
-const pinSize = (pin, zoom) => pin.size * Math.min(zoom, 1.1);
+const pinSize = (pin, zoom) => Math.min(pin.size * zoom, Math.max(1.1 * pin.size, LEAST_CODE + 2));
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+const short = (pixels) => Math.round(100 * pixels) / 100;
+const digits = (value) => value.toLocaleString("en", { maximumSignificantDigits: 12, signDisplay: "negative" });
+
+// 1, 2 or 5 times a power of ten.
+function roundBelow(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return power * ([5, 2].find((factor) => power * factor <= most) ?? 1);
+}
+
+// An entry of the legend that has no code of its own stands for all that have its colour.
+const isPicked = (focus, { name, colour }) => !focus || name === focus.name || (!focus.code && colour === focus.colour);
+
+function drawing(data, scene, colouring, look) {
+  const { view } = look;
+  const { left: x, top: y, width, height } = view.box;
+  const [grid, axes] = axisMarks(data, view);
+  const crosses = scene.unusedSites.x.map((at, site) => [at, scene.unusedSites.y[site]]).filter((site) => view.holds(...site))
+    .map(([across, up]) => `M${short(view.across(across) - 3)} ${short(view.down(up) - 3)}l6 6m0-6l-6 6`);
+  const lengths = data.edgeLabels.map((edge) => svg("text", { class: "label length", x: view.across(edge.x), y: view.down(edge.y) }, edge.text));
+  const marks = svg("svg", { x, y, width, height, viewBox: [x, y, width, height] },
+    svg("rect", { x, y, width, height, fill: data.background }),
+    grid,
+    ...[...data.layers, ...(look.focus ? [] : scene.lines)].map((layer) => layerMark(layer, view)),
+    marketMarks(data, scene, colouring, look),
+    svg("path", { class: "unused", d: crosses.join("") }),
+    layerMark(scene.leaderLines, view),
+    pinMarks(data, scene, look),
+    ...lengths,
+    ...fittedLabels(data, scene, look));
+  return svg("svg", { viewBox: [0, 0, x + width, y + height + view.box.below] }, marks, ...axes);
+}
+
+// The grid, and the text around it, on a map whose coordinates mean something.
+function axisMarks({ axes }, view) {
+  const { left, top, width, height } = view.box;
+  const step = roundBelow(TICK_SPACING * view.unit);
+  const [lines, texts] = [[], []];
+  axes.forEach((title, isUpright) => {
+    const write = (text, along, away) => texts.push(svg("text", isUpright
+      ? { transform: `translate(${left - away} ${along}) rotate(-90)` } : { x: along, y: top + height + away }, text));
+    const [least, most] = view.ranges[isUpright];
+    for (let tick = Math.ceil(least / step); tick * step <= most; tick++) {
+      const along = isUpright ? view.down(tick * step) : view.across(tick * step);
+      lines.push(isUpright ? `M${left} ${along}h${width}` : `M${along} ${top}v${height}`);
+      write(digits(tick * step), along, 11);
+    }
+    write(title, isUpright ? top + height / 2 : left + width / 2, 30);
+  });
+  return [svg("path", { class: "grid", d: lines.join("") }), texts];
+}
+
+// The thin line around an area closes the gap between two that touch.
+function layerMark({ shapes, colour, width }, view) {
+  const outline = (shape) => `M${shape.map((value, at) => short(at % 2 ? view.down(value) : view.across(value)))}`;
+  const paint = { fill: width ? "none" : colour, stroke: colour, "stroke-width": width || 0.6 };
+  return svg("path", { class: "layer", d: shapes.map(outline).join(""), ...paint });
+}
 
 function scaleColour({ colours, ends: [low, high] }, value) {
-  const along = clamp((value - low) / (high - low), 0, 1) * (colours.length - 1);
+  // In a hundred steps, so that many markets share a colour.
+  const along = (Math.round(100 * clamp((value - low) / (high - low), 0, 1)) / 100) * (colours.length - 1);
   const step = Math.min(Math.floor(along), colours.length - 2);
   const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
   const mix = (at) => channel(colours[step], at) * (step + 1 - along) + channel(colours[step + 1], at) * (along - step);
@@ -27,159 +83,86 @@ function scaleColour({ colours, ends: [low, high] }, value) {
 }
 
 // Largest first.
-function marketsInView({ markets: { x, y } }, { diameters }, view, margin) {
-  return [...diameters.keys()].filter((market) => view.holds(x[market], y[market], margin)).sort((a, b) => diameters[b] - diameters[a]);
+function marketsInView({ markets: { x, y } }, scene, view, margin) {
+  scene.order ??= [...scene.diameters.keys()].sort((a, b) => scene.diameters[b] - scene.diameters[a]);
+  return scene.order.filter((market) => view.holds(x[market], y[market], margin));
 }
 
-// Each market's slices, as pairs of a colour and a share in per cent. `focus` names the group to pick out.
-function marketSlices(colouring, market, isLarge, focus) {
+// A market's share in each colour. A firm that is picked out is shown even in a circle too small for slices.
+function marketSlices({ colours }, colouring, market, size, focus) {
   if (colouring.values) {
     const value = colouring.values[market];
-    return [[value === null ? HOLLOW : scaleColour(colouring, value), 100]];
+    return [[value === null ? HOLLOW : scaleColour(colouring, value), 1]];
   }
-  const paint = (position) => {
-    const { name, colour } = colouring.groups[position];
-    return focus === null || name === focus ? colour : DIMMED;
+  const paint = (group) => {
+    if (!isPicked(focus, group)) return DIMMED;
+    return focus?.code && group.colour === colours.others ? colours.ink : group.colour;
   };
   const shares = colouring.shares?.[market] ?? [];
-  if (shares.length > 1 && focus !== null) {
-    const share = shares.find(([group]) => colouring.groups[group].name === focus);
-    return share ? [[paint(share[0]), share[1]], [DIMMED, 100 - share[1]]] : [[DIMMED, 100]];
+  if (shares.length < 2 || (size < colouring.leastPie && !focus)) return [[paint(colouring.groups[colouring.member[market]]), 1]];
+  const slices = new Map();
+  for (const [group, share] of shares) {
+    const colour = paint(colouring.groups[group]);
+    slices.set(colour, (slices.get(colour) ?? 0) + share);
   }
-  if (shares.length > 1 && isLarge) return shares.map(([group, share]) => [paint(group), share]);
-  return [[paint(colouring.member[market]), 100]];
+  return [...slices];
 }
 
-// The markets in view, largest first, so that none hides a smaller one. Plotly is slow with thousands of
-// markers, so where there are many, it gets the `large` ones, and `paintSmall` draws the `small` ones.
+// Each slice's colour and outline, clockwise from the top.
+function wedges(across, down, radius, slices) {
+  const point = (turn) => `${short(across + radius * Math.sin(2 * Math.PI * turn))} ${short(down - radius * Math.cos(2 * Math.PI * turn))}`;
+  const arc = (turn) => `A${radius} ${radius} 0 0 1 ${point(turn)}`;
+  const total = slices.reduce((sum, [, share]) => sum + share, 0);
+  const start = slices.length > 1 ? `M${short(across)} ${short(down)}L` : "M";
+  let to = 0;
+  return slices.map(([colour, share]) => {
+    const from = to;
+    to += share / total;
+    return [colour, `${start}${point(from)}${arc((from + to) / 2)}${arc(to)}Z`];
+  });
+}
+
+// Largest first, so that none hides a smaller one. A browser is slow with thousands of elements, so the small
+// markets of one colour share a few paths.
 function marketMarks(data, scene, colouring, { view, zoom, focus }) {
-  const marks = marketsInView(data, scene, view, LARGEST_RADIUS).map((market) => {
+  const [marks, small] = [svg("g", { "fill-opacity": scene.opacity }), new Map()];
+  const path = (fill, d) => svg("path", { fill, d, ...(fill === HOLLOW && { class: "hollow" }) });
+  marketsInView(data, scene, view, LARGEST_RADIUS).forEach((market, rank) => {
     const size = scene.diameters[market] * zoom;
-    const slices = marketSlices(colouring, market, size >= colouring.leastPie, focus);
-    return { x: data.markets.x[market], y: data.markets.y[market], size, slices };
+    const [cx, cy, r] = [view.across(data.markets.x[market]), view.down(data.markets.y[market]), short(size / 2)];
+    const shapes = wedges(cx, cy, r, marketSlices(data, colouring, market, size, focus));
+    if (rank < FEW_MARKETS || size > LEAST_OUTLINED) {
+      const rim = size > LEAST_OUTLINED && shapes[0][0] !== HOLLOW ? svg("circle", { cx, cy, r }) : "";
+      marks.append(svg("g", { class: "market" }, ...shapes.map((shape) => path(...shape)), rim));
+    } else shapes.forEach(([colour, d]) => (small.get(colour) ?? small.set(colour, []).get(colour)).push(d));
   });
-  const count = Math.max(FEW_MARKETS, marks.filter(({ size }) => size > LEAST_OUTLINED).length);
-  return { large: marks.slice(0, count), small: marks.slice(count) };
-}
-
-function marketTrace(data, scene, marks) {
-  const each = (key) => marks.map((mark) => mark[key]);
-  const colours = each("slices").map(([[colour]]) => colour);
-  const line = {
-    color: colours.map((colour) => (colour === HOLLOW ? data.colours.grey : "white")),
-    width: marks.map(({ size }, at) => (size > LEAST_OUTLINED || colours[at] === HOLLOW ? 0.5 : 0)),
-  };
-  return dots({ x: each("x"), y: each("y") }, { size: each("size"), color: colours, opacity: scene.opacity, line }, { uid: "markets" });
-}
-
-function pinTraces(data, scene, { zoom, focus }) {
-  const all = scene.pins.map((pin) => ({ ...pin, size: pinSize(pin, zoom) }));
-  const isShown = ({ owner }) => focus === null || owner.name === focus;
-  const trace = (pins, marker, more) => {
-    const each = (value) => pins.map(value);
-    return dots({ x: each((pin) => pin.x), y: each((pin) => pin.y) }, {
-      size: each((pin) => pin.size),
-      color: each((pin) => (pin.hollow ? "white" : pin.owner.colour)),
-      opacity: each((pin) => (isShown(pin) ? 1 : 0.2)),
-      line: {
-        color: each((pin) => (pin.isFull ? "black" : pin.hollow ? pin.owner.colour : data.colours.ink)),
-        width: each((pin) => (pin.isFull ? 3 : pin.hollow ? 2.4 : 0.8) * Math.min(zoom, 1)),
-      },
-      ...marker,
-    }, more);
-  };
-  const arrowheads = all.filter((pin) => !pin.owner.code);
-  // A firm that is picked out keeps its numbers on a small screen.
-  const badges = all.filter((pin) => pin.owner.code)
-    .map((pin) => (pin.owner.name === focus ? { ...pin, size: Math.max(pin.size, LEAST_CODE + 2) } : pin));
-  const pointing = {
-    symbol: "triangle-up",
-    standoff: arrowheads.map((pin) => pin.standoff * zoom + pin.size / 2),
-    angle: arrowheads.map(({ angle }) => (angle >= 0 ? angle - 180 : angle + 180)),
-  };
-  return [
-    trace(arrowheads, { ...pointing, line: { color: "white", width: 4.5 * Math.min(zoom, 1) } }),
-    trace(arrowheads, pointing, { uid: "arrowheads" }),
-    trace(badges, { symbol: "square" }, {
-      uid: "badges",
-      mode: "markers+text",
-      text: badges.map((pin) => (pin.size >= LEAST_CODE && isShown(pin) ? plain(pin.owner.code) : "")),
-      textfont: {
-        size: badges.map((pin) => 0.6 * pin.size),
-        color: badges.map((pin) => (pin.hollow ? data.colours.ink : pin.owner.ink)),
-        weight: 700,
-      },
-    }),
-  ];
-}
-
-function sceneTraces(data, scene, markets, look) {
-  const unused = { symbol: "x-thin", size: 6 * Math.min(look.zoom, 1), line: { color: data.colours.grey, width: 1.2 } };
-  return [
-    ...(look.focus ? [] : scene.lines),
-    marketTrace(data, scene, markets),
-    dots(scene.unusedSites, unused),
-    { type: "scatter", mode: "lines", ...scene.leaderLines, line: { color: data.colours.ink, width: 0.8 } },
-    ...pinTraces(data, scene, look),
-  ];
-}
-
-function svg(name, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", name);
-  Object.entries(attributes).forEach(([key, value]) => node.setAttribute(key, value));
-  node.append(...children);
-  return node;
-}
-
-// The discs and slices of one colour share a few paths.
-function paintSmall(plot, data, scene, marks, view) {
-  const shapes = new Map();
-  for (const { x, y, size, slices } of marks) {
-    const [across, down, radius] = [view.across(x) - view.box.left, view.down(y) - view.box.top, size / 2];
-    const point = (reach, turn) => {
-      const angle = 2 * Math.PI * turn;
-      return `${(across + reach * Math.sin(angle)).toFixed(2)} ${(down - reach * Math.cos(angle)).toFixed(2)}`;
-    };
-    const arc = (turn) => `A${radius.toFixed(2)} ${radius.toFixed(2)} 0 0 1 ${point(radius, turn)}`;
-    const total = slices.reduce((sum, [, share]) => sum + share, 0);
-    let from = 0;
-    for (const [colour, share] of slices) {
-      const to = from + share / total;
-      const start = slices.length > 1 ? `M${point(0, 0)}L` : "M";
-      if (!shapes.has(colour)) shapes.set(colour, []);
-      shapes.get(colour).push(`${start}${point(radius, from)}${arc((from + to) / 2)}${arc(to)}Z`);
-      from = to;
-    }
+  const dots = marks.appendChild(svg("g", { class: "small" }));
+  for (const [colour, own] of small) {
+    for (let at = 0; at < own.length; at += DOTS_IN_A_PATH) dots.append(path(colour, own.slice(at, at + DOTS_IN_A_PATH).join("")));
   }
-  const paths = [...shapes].flatMap(([fill, own]) => Array.from({ length: Math.ceil(own.length / DOTS_IN_A_PATH) }, (_, at) => svg("path", {
-    d: own.slice(at * DOTS_IN_A_PATH, (at + 1) * DOTS_IN_A_PATH).join(""), fill, stroke: fill === HOLLOW ? data.colours.grey : "none",
-  })));
-  plot.querySelector(".small")?.remove();
-  plot.querySelector(".tracemarkets")?.append(svg("g", { class: "small", "fill-opacity": scene.opacity, "stroke-width": 0.5 }, ...paths));
+  return marks;
 }
 
-// Plotly has no pie markers, so a market with several slices is filled with an SVG pattern.
-function paintPies(plot, marks, prefix) {
-  const pie = (id, slices) => {
-    const total = slices.reduce((sum, [, share]) => sum + share, 0);
-    let before = 0;
-    // A slice is a dash on a circle whose stroke is as wide as the pie.
-    const wedges = slices.map(([stroke, share]) => svg("circle", {
-      cx: 50, cy: 50, r: 26, fill: "none", stroke, "stroke-width": 52, pathLength: total, transform: "rotate(-90 50 50)",
-      "stroke-dasharray": `0 ${(before += share) - share} ${share} ${total}`,
-    }));
-    return svg("pattern", { id, width: 1, height: 1, viewBox: "0 0 100 100" }, ...wedges);
-  };
-  const patterns = new Map();
-  plot.querySelectorAll(".tracemarkets .point").forEach((point) => {
-    const own = marks[point.__data__.i].slices;
-    if (own.length < 2) return;
-    const key = own.join();
-    if (!patterns.has(key)) patterns.set(key, pie(`${prefix}-${patterns.size}`, own));
-    point.style.fill = `url(#${patterns.get(key).id})`;
-  });
-  plot.querySelector(".pies")?.remove();
-  plot.querySelector(".main-svg").prepend(svg("defs", { class: "pies" }, ...patterns.values()));
+// The halos of all arrowheads lie under them all, so that a halo hides no neighbour.
+function pinMarks({ colours }, scene, { view, zoom, focus }) {
+  const [halos, pins] = [svg("g", { stroke: "white", "stroke-width": 4.5 * Math.min(zoom, 1) }), svg("g", {})];
+  for (const pin of scene.pins.filter(({ x, y }) => view.holds(x, y, LARGEST_RADIUS))) {
+    const { owner, hollow, isFull } = pin;
+    const isShown = isPicked(focus, owner);
+    // A firm that is picked out keeps its numbers on a small screen.
+    const size = Math.max(pinSize(pin, zoom), owner.code && owner.name === focus?.name ? LEAST_CODE + 2 : 0);
+    const place = { transform: `translate(${view.across(pin.x)} ${view.down(pin.y)}) rotate(${pin.angle})` };
+    const d = owner.code ? `M${-size / 2} ${-size / 2}h${size}v${size}h${-size}Z`
+      : `M0 ${-pin.standoff * zoom}l${-0.48 * size} ${-0.85 * size}h${0.96 * size}Z`;
+    const [stroke, width] = isFull ? ["black", 3] : hollow ? [owner.colour, 2.4] : [colours.ink, 0.8];
+    const paint = { fill: hollow ? "white" : owner.colour, stroke, "stroke-width": width * Math.min(zoom, 1) };
+    const code = owner.code && size >= LEAST_CODE && isShown
+      ? svg("text", { "font-size": 0.6 * size, fill: hollow ? colours.ink : owner.ink }, owner.code) : "";
+    if (!owner.code && isShown) halos.append(svg("path", { ...place, d }));
+    const fading = isShown ? {} : { "fill-opacity": 0.2, "stroke-opacity": 0.2 };
+    pins.append(svg("g", { class: "pin", ...place, ...fading }, svg("path", { d, ...paint }), code));
+  }
+  return svg("g", {}, halos, pins);
 }
 
 // On a map that the reader has zoomed into: the plants that have no label, and then the largest markets.
@@ -198,7 +181,7 @@ function revealedLabels(data, scene, view) {
 }
 
 // Puts each label in view on the first side of its place where it covers no other label or named place.
-function fittedLabels(data, scene, view, zoom) {
+function fittedLabels(data, scene, { view, zoom }) {
   const { left, top, width, height } = view.box;
   const fontSize = width < 500 ? 10 : 12;
   const onScreen = (places) => places
@@ -211,7 +194,7 @@ function fittedLabels(data, scene, view, zoom) {
     left: across - 0.8 * aside, right: across + 0.8 * aside, top: down - 0.8 * above, bottom: down + 0.8 * below,
   }));
   const inView = onScreen([...scene.labels, ...revealedLabels(data, scene, view)]);
-  return inView.slice(0, MOST_LABELS).flatMap(({ text, x, y, across, down, below, aside, above, is_facility }) => {
+  return inView.slice(0, MOST_LABELS).flatMap(({ text, across, down, below, aside, above, is_facility }) => {
     const lines = text.split("\n");
     const halfWidth = 0.33 * fontSize * Math.max(...lines.map((line) => line.length));
     const halfHeight = (LINE_HEIGHT * lines.length) / 2;
@@ -224,8 +207,9 @@ function fittedLabels(data, scene, view, zoom) {
       const fits = box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height;
       if (fits && !taken.some((other) => overlap(box, other))) {
         taken.push(box);
-        const font = { size: fontSize, weight: is_facility ? 600 : 400 };
-        return [{ text: lines.map(plain).join("<br>"), x, y, xshift: right, yshift: -lower, font, showarrow: false }];
+        const place = (line) => ({ x: left + across + right, y: top + box.top + (line + 0.5) * LINE_HEIGHT });
+        const font = { "font-size": fontSize, "font-weight": is_facility ? 600 : 400 };
+        return [svg("text", { class: "label", ...font }, ...lines.map((line, at) => svg("tspan", place(at), line)))];
       }
     }
     return [];

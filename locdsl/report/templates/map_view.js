@@ -2,6 +2,7 @@
 
 const MOST_MAGNIFICATION = 2000;
 const SETTLING_MS = 150;
+const AXIS_ROOM = 42;
 const ARROWS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 // `box` is the plotting area in pixels, `unit` a pixel in the map's units, and (x, y) the centre.
@@ -10,11 +11,11 @@ class View {
     Object.assign(this, { box, unit, x, y, magnification });
   }
 
-  static of(plot) {
-    const { xaxis, yaxis } = plot._fullLayout;
-    const box = { left: xaxis._offset, top: yaxis._offset, width: xaxis._length, height: yaxis._length };
-    const [[left, right], [bottom, top]] = [xaxis.range, yaxis.range];
-    return new View(box, (right - left) / box.width, (left + right) / 2, (bottom + top) / 2);
+  // The whole map, in a stage of this size.
+  static whole({ axes, view: [west, east, south, north] }, width, height) {
+    const [below, left] = [0, 1].map((axis) => (axis < axes.length ? AXIS_ROOM : 0));
+    const box = { left, top: 0, width: width - left, height: height - below, below };
+    return new View(box, Math.max((east - west) / box.width, (north - south) / box.height), (west + east) / 2, (south + north) / 2);
   }
 
   get ranges() {

@@ -3,12 +3,19 @@
 const settings = JSON.parse(document.querySelector("main").dataset.tables);
 const started = new Map();
 
+// Plotly's script is slow to load, so it comes last, and only the charts wait for it.
+const plotlyLoaded = new Promise((done) => addEventListener("DOMContentLoaded", done));
+
 async function drawChart(figure, menu) {
+  await plotlyLoaded;
   const { data, layout } = dataOf(figure);
   const plot = figure.querySelector(".plot");
   await Plotly.newPlot(plot, data, layout, { responsive: true, displayModeBar: false });
-  makeScalable(plot);
-  plot.on("plotly_afterplot", () => makeScalable(plot));
+  // This lets the chart shrink to the width of the paper.
+  const makeScalable = () => plot.querySelectorAll(".main-svg")
+    .forEach((part) => part.setAttribute("viewBox", [0, 0, plot._fullLayout.width, plot._fullLayout.height]));
+  makeScalable();
+  plot.on("plotly_afterplot", makeScalable);
   new ResizeObserver(() => plot.clientWidth && plot.clientWidth !== plot._fullLayout.width && Plotly.Plots.resize(plot)).observe(plot);
   if (!figure.classList.contains("picks")) return;
   plot.on("plotly_click", ({ points }) => menu.choose(points[0].customdata));
@@ -19,7 +26,9 @@ async function drawChart(figure, menu) {
 
 function drawMap(figure, menu) {
   const map = new SceneMap(figure);
-  return figure.classList.contains("follows") ? menu.follow(({ scenes, reason }) => map.offer(scenes, reason)) : map.offer();
+  if (figure.classList.contains("follows")) menu.follow(({ scenes, reason }) => map.offer(scenes, reason));
+  else map.offer();
+  return map;
 }
 
 function startShown(menu) {

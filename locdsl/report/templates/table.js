@@ -1,42 +1,29 @@
-// A table that sorts by any column and downloads as CSV. The HTML has its first rows, and JSON the others.
+// A table that sorts by any column and downloads as CSV. page.py writes its data, in which a cell is its
+// text, or a pair of its text and the plain value that the text rounds.
 
-const MISSING = "-";
-const SCALES = { million: 1e6, billion: 1e9, trillion: 1e12 };
+const MOST_WIDENING = 2;
 const alphabet = new Intl.Collator("en", { numeric: true });
+const textOf = (cell) => (Array.isArray(cell) ? cell[0] : cell);
+const valueOf = (cell) => (Array.isArray(cell) ? cell[1] : cell);
+const afterTheUnits = (text) => /^[-+<>]?[\d,]+((?:\.\d+)?%?)$/.exec(text)?.[1];
 
-// The number in a cell such as `-1,234.5`, `+<0.01%` or `$2 million`, or null if there is none.
-function cellValue(text) {
-  if (text === "infinite") return Infinity;
-  const match = /^([+-]?)([<>]?)[^\d\s]*(\d[\d,]*(?:\.\d+)?(?:e[+-]?\d+)?)(?: (million|billion|trillion))?/.exec(text);
-  if (!match) return null;
-  const [, sign, bound, digits, scale] = match;
-  const nudge = { "<": 1 - 1e-9, ">": 1 + 1e-9 }[bound] ?? 1;
-  return Number(sign + digits.replaceAll(",", "")) * nudge * (SCALES[scale] ?? 1);
-}
-
-// As in spreadsheets.py, an apostrophe goes before text that a spreadsheet would run as a formula.
-function csvCell(text, isNumeric) {
-  if (text === MISSING) return "";
-  if (isNumeric && /^[+-]?\d[\d,]*(\.\d+)?(e[+-]?\d+)?%?$/.test(text)) return text.replaceAll(",", "");
-  const safe = /^(\s*[=+\-@]|[\t\r])/.test(text) && !/^[+-]?(\d+\.?\d*|\.\d+)$/.test(text) ? `'${text}` : text;
-  return /[",;\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+// Text is quoted. As in spreadsheets.py, an apostrophe goes before what a spreadsheet would run as a formula.
+function csvCell(value) {
+  if (typeof value !== "string" || !value) return value ?? "";
+  const isFormula = /^(\s*[=+\-@]|[\t\r])/.test(value) && !/^[+-]?(\d+\.?\d*|\.\d+)$/.test(value);
+  return `"${isFormula ? "'" : ""}${value.replaceAll('"', '""')}"`;
 }
 
 class DataTable {
   constructor(node, { rowsAtOnce, swatches }) {
-    const texts = (row) => [...row.cells].map((cell) => cell.textContent);
     const { tHead, tBodies: [body] } = node.querySelector("table");
-    Object.assign(this, { node, body, swatches, count: rowsAtOnce, heads: [...tHead.rows[0].cells] });
-    this.titles = texts(tHead.rows[0]);
+    const [titles, ...rows] = dataOf(node);
+    Object.assign(this, { node, body, swatches, titles, rows, sorted: rows, count: rowsAtOnce, heads: [...tHead.rows[0].cells] });
     this.isNumeric = this.heads.map((head) => head.classList.contains("n"));
-    this.rows = this.sorted = [...[...body.rows].map(texts), ...(dataOf(node) ?? [])];
-    // Blanks that stand for the cells above them hold in no other order.
-    if ("grouped" in node.dataset) {
-      this.rows.forEach((row, at) => at && row.splice(0, row.findIndex(Boolean), ...this.rows[at - 1].slice(0, row.findIndex(Boolean))));
-    }
     this.addControls();
     this.watchWidth();
-    if (body.rows.length < this.rows.length) this.fill();
+    if (body.rows.length < rows.length) this.fill();
+    else this.align();
   }
 
   addControls() {
@@ -71,11 +58,11 @@ class DataTable {
     const order = head.ariaSort ? { ascending: "descending", descending: null }[head.ariaSort] : "ascending";
     this.heads.forEach((each) => (each.ariaSort = each === head ? order : null));
     const [keyOf, compare] = this.isNumeric[column]
-      ? [cellValue, (a, b) => (a > b) - (a < b)]
-      : [(text) => (text && text !== MISSING ? text : null), alphabet.compare];
+      ? [(value) => (typeof value === "number" ? value : null), (a, b) => a - b]
+      : [(value) => value || null, alphabet.compare];
     const sign = order === "ascending" ? 1 : -1;
     this.sorted = !order ? this.rows : this.rows
-      .map((row) => [keyOf(row[column]), row])
+      .map((row) => [keyOf(valueOf(row[column])), row])
       .sort(([a], [b]) => (a === null || b === null ? (a === null) - (b === null) : sign * compare(a, b)))
       .map(([, row]) => row);
     this.fill();
@@ -84,23 +71,36 @@ class DataTable {
 
   fill() {
     const cell = (text, column) => {
-      const style = this.titles[column] === "Firm" && this.swatches.get(text);
+      const style = textOf(this.titles[column]) === "Firm" && this.swatches.get(text);
       return element("td", { className: this.isNumeric[column] ? "n" : "" }, style ? swatch(style) : "", text);
     };
     const shown = this.sorted.slice(0, this.count);
     const rows = document.createDocumentFragment();
-    shown.forEach((row) => rows.append(element("tr", {}, ...row.map(cell))));
+    shown.forEach((row) => rows.append(element("tr", {}, ...row.map(textOf).map(cell))));
     this.body.replaceChildren(rows);
+    this.align();
     this.more.hidden = shown.length === this.rows.length;
     const [some, all] = [shown, this.rows].map(({ length }) => length.toLocaleString("en"));
     this.status.textContent = this.more.hidden ? "" : `The first ${some} of ${all} rows.`;
   }
 
+  // As `Table.padding` does, it leaves room after the shorter figures, so that the points stand in line.
+  align() {
+    this.isNumeric.forEach((isNumeric, column) => {
+      const cells = isNumeric ? [...this.body.rows].map((row) => row.cells[column]) : [];
+      const ends = cells.map((cell) => afterTheUnits(cell.textContent));
+      const longest = ends.reduce((most, end) => (end?.length > most.length ? end : most), "");
+      const room = ends.map((end) => longest.slice(end?.length ?? Infinity));
+      const width = (more) => cells.reduce((most, cell, row) => Math.max(most, cell.textContent.length + more * room[row].length), 0);
+      if (width(1) <= width(0) + MOST_WIDENING) room.forEach((text, row) => text && (cells[row].dataset.room = text));
+    });
+  }
+
   save() {
-    const lines = [this.titles, ...this.sorted].map((row) => row.map((text, at) => csvCell(text, this.isNumeric[at])));
+    const lines = [this.titles, ...this.sorted].map((row) => `${row.map(valueOf).map(csvCell)}\r\n`);
     // Excel needs the mark at the start to read UTF-8.
-    const file = new Blob(["\uFEFF", ...lines.map((line) => `${line.join(",")}\r\n`)], { type: "text/csv" });
+    const file = new Blob(["\uFEFF", ...lines], { type: "text/csv" });
     const choice = this.node.closest(".chosen")?.dataset.key ?? "";
-    download(file, `${document.body.dataset.subject} ${choice} ${this.titles[0]}`, "csv");
+    download(file, `${document.body.dataset.subject} ${choice} ${textOf(this.titles[0])}`, "csv");
   }
 }
