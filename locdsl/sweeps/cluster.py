@@ -6,6 +6,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -25,6 +26,8 @@ _Found = TypeVar("_Found")
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 _GRACE_SECONDS = 0.5
+# Dask takes about 10 ms of work for each task, so quick cases travel in batches.
+_LARGEST_BATCH, _FEWEST_BATCHES, _BATCH_SECONDS = 10, 64, 1.0
 
 _SETTINGS: dict[str, object] = {
     # A worker deep in compiled code sends no heartbeat, and is not dead.
@@ -36,6 +39,8 @@ _SETTINGS: dict[str, object] = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
     "logging.distributed": "critical",
 }
 
@@ -53,24 +58,35 @@ def map_on_dask(
     pickled = pickle.dumps(function)
     with connect(workers) as client:
 
-        def attempt(keys: list[str]) -> list[str]:
+        def attempt(keys: list[str], size: int) -> list[str]:
             """Record the cases that finish, and return those that Dask blames for a worker's death."""
             # A task, unlike scattered data, is made again if the workers that hold it die.
-            bundle = client.submit(bytes, pickled, pure=False)
-            cases = [waiting[key] for key in keys]
-            futures = client.map(_work, cases, bundle=bundle, version=VERSION, pure=False)
-            key_of, blamed = dict(zip(futures, keys, strict=True)), []
-            for future in as_completed(futures, loop=client.loop):
-                if (found := outcome(future)) is None:
-                    blamed.append(key_of[future])
-                else:
-                    record(key_of[future], found)
+            bundle, blamed = client.submit(bytes, pickled, pure=False), []
+            running, batch_of = as_completed(loop=client.loop), dict[Any, list[str]]()
+
+            def submit(keys: list[str], size: int) -> None:
+                batches = [keys[first : first + size] for first in range(0, len(keys), size)]
+                cases = [[waiting[key] for key in batch] for batch in batches]
+                futures = client.map(_work, cases, bundle=bundle, version=VERSION, pure=False)
+                batch_of.update(zip(futures, batches, strict=True))
+                running.update(futures)
+
+            submit(keys, size)
+            for future in running:
+                batch, found = batch_of.pop(future), outcome(future)
                 future.release()
+                if found is None:
+                    blamed += batch
+                    continue
+                for key, answer in zip(batch, found, strict=False):
+                    record(key, answer)
+                if rest := batch[len(found) :]:
+                    submit(rest, len(found))
             return blamed
 
         # Dask counts a death against every task that is queued on the worker, so each suspect runs alone.
-        for suspect in attempt(list(waiting)):
-            if attempt([suspect]):
+        for suspect in attempt(list(waiting), min(1 + len(waiting) // _FEWEST_BATCHES, _LARGEST_BATCH)):
+            if attempt([suspect], 1):
                 record(suspect, None)
 
 
@@ -88,11 +104,17 @@ def outcome(future: Any) -> Any:
         raise input_error(cause, fix) from None
 
 
-def _work(case: object, bundle: bytes, version: str) -> object:
+def _work(cases: list[object], bundle: bytes, version: str) -> list[object]:
+    """The first few answers. Slow cases go back to the queue, so that each is saved as soon as it is done."""
     if version != VERSION:
         raise input_error(f"a worker runs locdsl {VERSION}, not {version}", "install one version everywhere")
     with _ONE_AT_A_TIME:
-        return _unpacked(bundle)(case)
+        function, end, found = _unpacked(bundle), time.monotonic() + _BATCH_SECONDS, []
+        for case in cases:
+            found.append(function(case))
+            if time.monotonic() > end:
+                break
+        return found
 
 
 @lru_cache(maxsize=1)

@@ -55,6 +55,11 @@ def fatal(case):
     return {"status": "alive"}
 
 
+def now_and_then_slow(case):
+    time.sleep(1.1 * (case.params["n"] == 3))
+    return {"status": str(case.params["n"])}
+
+
 def write_study(folder):
     (folder / "model.loc").write_bytes(MODEL.encode())
     (folder / "towns.csv").write_bytes(TOWNS.encode())

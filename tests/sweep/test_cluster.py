@@ -19,7 +19,7 @@ from locdsl.errors import InputError
 from locdsl.language.model import Model
 from locdsl.sweeps import cluster
 from locdsl.sweeps.runner import Case, CaseTable, Runner
-from tests.sweep.studies import column, fatal, profit, profits, saved, sweep
+from tests.sweep.studies import column, fatal, now_and_then_slow, profit, profits, saved, sweep
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="processes are stopped with POSIX signals")
 
@@ -120,6 +120,13 @@ def test_only_the_case_that_kills_its_worker_is_blamed():
         Runner(scheduler=client.scheduler.address).run(fatal, table)
     assert [row["status"] for row in table.rows] == ["alive", "error", "alive", "alive"]
     assert "died" in table.rows[1]["error"]
+
+
+def test_a_batch_that_a_slow_case_cuts_short_loses_no_case():
+    table, counts = CaseTable(["n"], [Case({"n": n}, (n,)) for n in range(130)]), []
+    Runner(jobs=2, progress=lambda done, _: counts.append(done)).run(now_and_then_slow, table)
+    assert [row["status"] for row in table.rows] == [str(n) for n in range(130)]
+    assert counts == list(range(1, 131))
 
 
 def test_processes_start_from_any_thread(folder):
