@@ -5,8 +5,9 @@ An amount is None where it is infinite or undefined. Under a mixed equilibrium, 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from locdsl.game.figures import Figure, Unit, values
@@ -80,13 +81,26 @@ class MarketChanges:
 
 @dataclass(frozen=True)
 class Effect:
-    """An outcome of a scenario, and how it differs from the base case."""
+    """An outcome of a scenario, and how it differs from the base case.
 
-    outcome: Outcome = field(repr=False)
+    `outcome` and `markets` are made when they are first read, because a draw needs neither.
+    """
+
     totals: Totals
     firms: Mapping[str, FirmChange] = field(repr=False)
-    markets: MarketChanges = field(repr=False)
     regions: Mapping[str, Totals] | None = field(repr=False)
+    price_rises: Mapping[str, float] = field(repr=False)
+    """For each market whose price rises, by what share. Infinite where the market stops buying."""
+    make_outcome: Callable[[], Outcome] = field(repr=False, compare=False)
+    make_markets: Callable[[Outcome], MarketChanges] = field(repr=False, compare=False)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return self.make_outcome()
+
+    @cached_property
+    def markets(self) -> MarketChanges:
+        return self.make_markets(self.outcome)
 
     @property
     def acquirers(self) -> dict[str, str]:

@@ -5,18 +5,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from locdsl.comparison.changes import Effect, FirmChange, MarketChanges, Totals
-from locdsl.game.choices import opening_costs
 from locdsl.game.model import Floats, Game, Indices
 from locdsl.game.result import Outcome
 from locdsl.markets.allocation import Allocation, MarketUnion
 from locdsl.markets.expectation import exact_row_sums, exact_sum, weighted_mean
 from locdsl.markets.model import MarketModel
-from locdsl.markets.outcome import describe, finite_cells
+from locdsl.markets.outcome import describe, finite_cells, firm_outcomes, opening_paid
 
 # Prices this close, as a share of the price, differ only by rounding.
 _SAME_PRICE = 1e-9
@@ -47,13 +46,22 @@ class _Side(NamedTuple):
     profits: Floats
     sales: Floats
     taxes: Floats
-    supplier: tuple[str | None, ...]
+
+    @staticmethod
+    def of(allocation: Allocation, spread: Callable[..., Floats]) -> "_Side":
+        amounts = (
+            allocation.quantity,
+            allocation.by_firm_and_market.profit,
+            allocation.sales,
+            allocation.taxes,
+        )
+        return _Side(spread(allocation.prices.paid, np.nan), *map(spread, amounts))
 
 
 def effect(base: State, state: State, acquirers: Mapping[str, str], by: str | None) -> Effect:
     """Compare `state` with `base`. `acquirers` gives the new owner of each firm that was taken over."""
     markets, old, new = MarketUnion(base.game, state.game), base.allocation, state.allocation
-    before, after = _side(base, markets.ids, markets.before), _side(state, markets.ids, markets.after)
+    before, after = _Side.of(old, markets.before), _Side.of(new, markets.after)
     cleaned = partial(without_rounding, base=base, market=state.market, markets=markets)
     surplus = cleaned(state.market.surplus_change(base.game, old.buyers, new.buyers, markets))
     # Market by market, so that a huge profit that stays the same cancels exactly.
@@ -74,7 +82,10 @@ def effect(base: State, state: State, acquirers: Mapping[str, str], by: str | No
         rows = _rows_by_region(markets.ids, base.game, state.game, by)
         regions = {name: sums.over(np.array(rows[name])) for name in sorted(rows)}
     firms = _firms(base, state, before, after, owners, cleaned)
-    return Effect(state.outcome, totals, firms, sums.markets(markets.ids), regions)
+    # A copy of the allocation, without the large totals by firm and market that it has cached.
+    outcome = partial(describe, replace(new), regrets=state.regrets)
+    by_market = partial(_markets, markets.ids, sums.columns, base.outcome)
+    return Effect(totals, firms, regions, sums.rises(markets.ids), outcome, by_market)
 
 
 def without_rounding(change: Floats, base: State, market: MarketModel, markets: MarketUnion) -> Floats:
@@ -105,6 +116,8 @@ class _Sums:
         self._welfare = welfare + self._taxes
         rise = after.price - before.price
         self._rise = np.where(np.abs(rise) <= _SAME_PRICE * before.price, 0.0, rise)
+        with np.errstate(all="ignore"):
+            self._relative_rise = np.where(self._rise == 0, 0.0, self._rise / before.price)
         self._profit = profit
 
     def over(self, rows: Indices | slice) -> Totals:
@@ -137,38 +150,34 @@ class _Sums:
             markets_that_start_buying=int((buys & ~bought).sum()),
         )
 
-    def markets(self, ids: tuple[str, ...]) -> MarketChanges:
-        before, after = self._before, self._after
-        with np.errstate(all="ignore"):
-            relative = np.where(self._rise == 0, 0.0, self._rise / before.price)
-        return MarketChanges(
-            market=ids,
-            price_before=finite_cells(before.price),
-            price_after=finite_cells(after.price),
-            price_change=finite_cells(self._rise),
-            relative_price_change=finite_cells(relative),
-            quantity_before=tuple(before.quantity.tolist()),
-            quantity_after=tuple(after.quantity.tolist()),
-            supplier_before=before.supplier,
-            supplier_after=after.supplier,
-            consumer_surplus_change=finite_cells(self._surplus),
-        )
+    def rises(self, ids: Sequence[str]) -> dict[str, float]:
+        stops = (self._before.quantity > 0) & ~(self._after.quantity > 0)
+        rises = np.where(stops, np.inf, self._relative_rise)
+        rows = (rises > 0).nonzero()[0]
+        return dict(zip(map(ids.__getitem__, rows.tolist()), rises[rows].tolist(), strict=True))
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The numbers of `MarketChanges`."""
+        return {
+            "price_before": self._before.price,
+            "price_after": self._after.price,
+            "price_change": self._rise,
+            "relative_price_change": self._relative_rise,
+            "quantity_before": self._before.quantity,
+            "quantity_after": self._after.quantity,
+            "consumer_surplus_change": self._surplus,
+        }
 
 
-def _side(state: State, ids: Sequence[str], spread: Callable[..., Floats]) -> _Side:
-    allocation, markets = state.allocation, state.outcome.markets
-    assert markets is not None
-    supplier = markets.supplier
-    if ids != markets.market:
-        supplier = tuple(map(dict(zip(markets.market, supplier, strict=True)).get, ids))
-    return _Side(
-        price=spread(allocation.prices.paid, np.nan),
-        quantity=spread(allocation.quantity),
-        profits=spread(allocation.by_firm_and_market.profit),
-        sales=spread(allocation.sales),
-        taxes=spread(allocation.taxes),
-        supplier=supplier,
-    )
+def _markets(
+    ids: tuple[str, ...], numbers: Mapping[str, Floats], before: Outcome, after: Outcome
+) -> MarketChanges:
+    columns: dict[str, Any] = {name: finite_cells(values) for name, values in numbers.items()}
+    for name, markets in (("supplier_before", before.markets), ("supplier_after", after.markets)):
+        assert markets is not None
+        columns[name] = tuple(map(dict(zip(markets.market, markets.supplier, strict=True)).get, ids))
+    return MarketChanges(ids, **columns)
 
 
 def _firms(
@@ -180,7 +189,8 @@ def _firms(
     cleaned: Callable[[Floats], Floats],
 ) -> dict[str, FirmChange]:
     """`owners` has the new owner of each firm of the base case."""
-    old, new = list(base.outcome.firms), list(state.outcome.firms)
+    earlier, later = list(base.outcome.firms.values()), firm_outcomes(state.allocation)
+    old, new = list(base.outcome.firms), list(later)
     stay = (name for name, owner in zip(old, owners, strict=True) if name == owner)
     rows = {name: row for row, name in enumerate(dict.fromkeys([*stay, *new]))}
     change = np.zeros((len(rows), len(before.price)))
@@ -192,15 +202,15 @@ def _firms(
     for name, earned in zip(rows, exact_row_sums(cleaned(change)), strict=True):
         was = [firm for firm, owner in enumerate(owners) if owner == name]
         now = [firm for firm, party in enumerate(new) if party == name]
-        sold = math.fsum(base.outcome.firms[old[firm]].quantity for firm in was)
-        sells = math.fsum(state.outcome.firms[name].quantity for _ in now)
+        sold = math.fsum(earlier[firm].quantity for firm in was)
+        sells = math.fsum(later[name].quantity for _ in now)
         firms[name] = FirmChange(
             acquired=tuple(old[firm] for firm in was if old[firm] != name),
-            profit_before=math.fsum(base.outcome.firms[old[firm]].profit for firm in was),
-            profit_after=math.fsum(state.outcome.firms[name].profit for _ in now),
+            profit_before=math.fsum(earlier[firm].profit for firm in was),
+            profit_after=math.fsum(later[name].profit for _ in now),
             profit_change=math.fsum([earned, *_opening(base, was), *(-c for c in _opening(state, now))]),
-            share_before=math.fsum(base.outcome.firms[old[firm]].share for firm in was),
-            share_after=math.fsum(state.outcome.firms[name].share for _ in now),
+            share_before=math.fsum(earlier[firm].share for firm in was),
+            share_after=math.fsum(later[name].share for _ in now),
             quantity_before=sold,
             quantity_after=sells,
             quantity_change=0.0 if abs(sells - sold) <= state.market.sales_rounding * sold else sells - sold,
@@ -210,11 +220,9 @@ def _firms(
 
 def _opening(state: State, firms: Sequence[int] | None = None) -> list[float]:
     """The expected opening costs of some firms, or of all."""
+    every = range(len(state.game.firms))
     return [
-        probability * cost
-        for firm in (range(len(state.allocation.profile)) if firms is None else firms)
-        for sites, probability in state.allocation.profile[firm]
-        for cost in opening_costs(state.game.firms[firm], sites)
+        cost for firm in (every if firms is None else firms) for cost in opening_paid(state.allocation, firm)
     ]
 
 

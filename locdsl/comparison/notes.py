@@ -20,6 +20,7 @@ FIXED_PRICES = (
     "The model holds prices fixed, so a small change in sales or profit does not mean that the merger is "
     "harmless. Judge it by diversion and GUPPI, which `locdsl screen` gives for every store."
 )
+MIXED = "This equilibrium is mixed, so its figures are expected values."
 NOT_CONVERGED = "The prices and quantities did not converge, so there is no answer to report."
 UNPROVED_LEADER = (
     "The leader's sites are not proved best in both cases, so part of the change may come from the search "
@@ -75,11 +76,6 @@ def on_scenario(result: Result) -> Iterator[str]:
         )
 
 
-def on_mix(effect: Effect | None) -> Iterator[str]:
-    if effect and any(firm.mix for firm in effect.outcome.firms.values()):
-        yield "This equilibrium is mixed, so its figures are expected values."
-
-
 def on_acquired(base: Outcome, acquirers: Mapping[str, str]) -> Iterator[str]:
     builders = [
         name for name, firm in base.firms.items() if name in acquirers and any(p.sites for p in firm.plays)
@@ -125,8 +121,9 @@ def on_demand(base: Game, market: MarketModel) -> Iterator[str]:
         )
 
 
-def on_infinite_change(effect: Effect | None) -> Iterator[str]:
-    if effect and effect.outcome.has_prices and (count := effect.markets.consumer_surplus_change.count(None)):
+def on_infinite_change(game: Game, effect: Effect | None) -> Iterator[str]:
+    if effect and game.has_prices and effect.totals.consumer_surplus_change is None:
+        count = effect.markets.consumer_surplus_change.count(None)
         yield (
             f"The change in consumer surplus is infinite or undefined in {counted(count, 'market')}. Their "
             "buyers would pay any price, and their demand changes or their supply starts or stops. "

@@ -95,6 +95,12 @@ def purchases(base: Game, game: Game, acquirers: Mapping[str, str]) -> dict[str,
     return dict(bought)
 
 
+def have_same_plants(base: Game, game: Game) -> bool:
+    """Whether both have the same existing plants and no others, whoever owns them."""
+    old, new = (sorted(each.arrays["site"][each.arrays["existing"].nonzero()[1]]) for each in (base, game))
+    return old == new and not (can_move(base) or can_move(game))
+
+
 def site_changes(
     base: Outcome, outcome: Outcome, acquirers: Mapping[str, str]
 ) -> tuple[tuple[SiteChange, ...], tuple[SiteChange, ...]]:

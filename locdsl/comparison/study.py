@@ -11,6 +11,7 @@ from functools import cache
 from typing import NamedTuple, Protocol
 
 from locdsl.comparison import notes, sites
+from locdsl.comparison.changes import SiteChange
 from locdsl.comparison.effect import State, effect
 from locdsl.comparison.remedies import (
     NO_REMEDIES,
@@ -155,7 +156,9 @@ class _Study:
         base, market, was_in_time = self.base, market_model(game), not self._search.is_out_of_time
         status, state, remarks, is_proved = self.solve(market, progress)
         final = effect(base, state, acquirers, by) if state else None
-        opened, closed = sites.site_changes(base.outcome, state.outcome, acquirers) if state else ((), ())
+        opened = closed = tuple[SiteChange, ...]()
+        if final and not sites.have_same_plants(base.game, game):
+            opened, closed = sites.site_changes(base.outcome, final.outcome, acquirers)
         fixed = None
         if sites.can_move(game) and was_in_time:
             if unmoved := self.with_sites_fixed(market):
@@ -165,10 +168,10 @@ class _Study:
         if (opened or closed) and not (is_proved and self._solution.is_proved):
             remarks += (notes.UNPROVED_LEADER,)
         remarks += (
-            *notes.on_mix(final),
+            *[notes.MIXED] * bool(state and state.allocation.is_mixed),
             *notes.on_acquired(base.outcome, acquirers),
             *notes.on_demand(base.game, market),
-            *notes.on_infinite_change(final),
+            *notes.on_infinite_change(game, final),
         )
         compared = ScenarioComparison(game, status, acquirers, final, fixed, opened, closed, notes=remarks)
         if game.has_prices or not (parties := merging_firms(base.game, acquirers)):

@@ -159,6 +159,10 @@ class Allocation:
         return Totals._make(each.reshape(firms, markets) for each in totals)
 
     @property
+    def is_mixed(self) -> bool:
+        return any(len(mix) > 1 for mix in self.profile)
+
+    @property
     def sales(self) -> Floats:
         """Firm × market."""
         return self.by_firm_and_market.quantity

@@ -30,24 +30,8 @@ def describe(
 
     Without `with_markets`, the outcome has neither markets nor plants, and is much smaller.
     """
-    game, profile = allocation.game, allocation.profile
-    total, sold = exact_sum(allocation.quantity), allocation.by_firm("quantity")
-    is_mixed = any(len(mix) > 1 for mix in profile)
-    plants = _plants(allocation) if with_markets else None
-    firms, opening = {}, []
-    for position, (firm, mix) in enumerate(zip(game.firms, profile, strict=True)):
-        paid = [p * cost for sites, p in mix for cost in opening_costs(firm, sites)]
-        opening += paid
-        firms[firm.name] = FirmOutcome(
-            profit=allocation.operating_profits[position] - math.fsum(paid),
-            operating_profit=allocation.operating_profits[position],
-            quantity=sold[position],
-            share=sold[position] / total if total else 0.0,
-            sites=None if is_mixed else site_ids(game, mix[0][0]),
-            mix=tuple(Play(site_ids(game, sites), p) for sites, p in mix) if is_mixed else None,
-            regret=regrets.get(firm.name) if regrets else None,
-            plants=tuple(plants[position]) if plants else None,
-        )
+    game, firms = allocation.game, firm_outcomes(allocation, regrets, with_plants=with_markets)
+    opening = [cost for firm in range(len(firms)) for cost in opening_paid(allocation, firm)]
     surplus, taxes = exact_sum(allocation.consumer_surplus), exact_sum(allocation.taxes)
     welfare = math.fsum(
         [surplus if game.has_prices else 0.0, taxes, *(firm.profit for firm in firms.values())]
@@ -69,6 +53,32 @@ def describe(
         pivotal=None if allocation.pivotal is None else tuple(compress(firms, allocation.pivotal)),
         labels=labels_of(game) if with_markets else None,
     )
+
+
+def firm_outcomes(
+    allocation: Allocation, regrets: Mapping[str, float | None] | None = None, *, with_plants: bool = False
+) -> dict[str, FirmOutcome]:
+    game, total, sold = allocation.game, exact_sum(allocation.quantity), allocation.by_firm("quantity")
+    is_mixed, plants = allocation.is_mixed, _plants(allocation) if with_plants else None
+    return {
+        firm.name: FirmOutcome(
+            profit=allocation.operating_profits[position] - math.fsum(opening_paid(allocation, position)),
+            operating_profit=allocation.operating_profits[position],
+            quantity=sold[position],
+            share=sold[position] / total if total else 0.0,
+            sites=None if is_mixed else site_ids(game, mix[0][0]),
+            mix=tuple(Play(site_ids(game, sites), p) for sites, p in mix) if is_mixed else None,
+            regret=regrets.get(firm.name) if regrets else None,
+            plants=tuple(plants[position]) if plants else None,
+        )
+        for position, (firm, mix) in enumerate(zip(game.firms, allocation.profile, strict=True))
+    }
+
+
+def opening_paid(allocation: Allocation, firm: int) -> list[float]:
+    """The firm's opening costs, each times its probability."""
+    own = allocation.game.firms[firm]
+    return [p * cost for sites, p in allocation.profile[firm] for cost in opening_costs(own, sites)]
 
 
 def chances_of_least_cost(game: Game, profile: MixedProfile) -> Floats:
@@ -170,8 +180,8 @@ def _busiest_sites(allocation: Allocation, supplier: Indices) -> Indices:
         np.maximum.at(most, market, quantity)
         is_most = quantity == most[market]
         np.minimum.at(first, market[is_most], rank_of_id[plant[is_most]])
-    sites: Indices = np.append(plants.site[by_id], -1)
-    return sites[first]
+    sites: Indices = np.append(plants.site[by_id], -1)[first]
+    return sites
 
 
 def _names(names: Sequence[str], positions: Indices) -> tuple[str | None, ...]:

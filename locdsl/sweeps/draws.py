@@ -11,12 +11,11 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from locdsl.comparison.changes import MarketChanges, RankBy, Remedy, Totals
+from locdsl.comparison.changes import RankBy, Remedy, Totals
 from locdsl.comparison.remedies import harm
 from locdsl.comparison.result import Comparison, ScenarioComparison
 from locdsl.comparison.uncertainty import BestRemedy, Driver, Range, Uncertainty
@@ -158,21 +157,16 @@ class _Measure:
         if found := comparison.calibration:
             yield from ((f"fitted.{param}", value) for param, value in found.fitted.items())
             yield "missed_targets", found.missed
-        yield "price_rises", self._rises(effect.markets, self.markets[name])
+        yield "price_rises", self._rises(effect.price_rises, self.markets[name])
         if scenario.remedies is not None:
             best = [
                 [each.sites, each.seller, each.buyer] for each in _best(scenario.remedies, comparison.rank_by)
             ]
             yield "best_remedies", json.dumps(best, ensure_ascii=False)
 
-    def _rises(self, changes: MarketChanges, markets: Sequence[str]) -> str:
+    def _rises(self, rises: Mapping[str, float], markets: Sequence[str]) -> str:
         """A bit for each market. One that stops buying counts, as if its price had no limit."""
-        rise, before, after = (
-            np.array(column, dtype=np.float64)
-            for column in (changes.relative_price_change, changes.quantity_before, changes.quantity_after)
-        )
-        has_risen = (rise > self.price_rise * (1 + _SAME)) | ((before > 0) & (after == 0))
-        risen = set(compress(changes.market, has_risen.tolist()))
+        risen = {market for market, rise in rises.items() if rise > self.price_rise * (1 + _SAME)}
         bits = np.packbits(np.fromiter(map(risen.__contains__, markets), np.bool_))
         return base64.b64encode(zlib.compress(bits.tobytes())).decode()
 

@@ -104,7 +104,7 @@ class ComparisonReport(Report):
 
     def _warnings(self, scenarios: Iterable[str]) -> list[Caveat]:
         """Those of the model and its base case, and those of the scenarios named."""
-        comparison, names = self._comparison, Names(self._places)
+        comparison = self._comparison
         of_model = model_warnings(comparison.game)
         found = [Caveat(text) for text in (*of_model, *comparison.notes, *comparison.draw_warnings)]
         if comparison.base and (text := capacity_warning(Names(comparison.game), comparison.base)):
@@ -116,7 +116,8 @@ class ComparisonReport(Report):
                 *scenario.notes,
                 *scenario.doubts,
             ]
-            if scenario.outcome and (text := capacity_warning(names, scenario.outcome)):
+            outcome = scenario.outcome if "capacity" in scenario.game.arrays else None
+            if outcome and (text := capacity_warning(Names(self._places), outcome)):
                 texts.append(text)
             if undecided := sum(not remedy.decided for remedy in scenario.remedies or ()):
                 texts.append(
