@@ -66,7 +66,3 @@ def to_dataset(arrays: Arrays, metric: str) -> xr.Dataset:
     }
     ids = {name: pd.Index(values, dtype=object) for name, values in arrays.items() if name not in DIMENSIONS}
     return xr.Dataset(variables, ids, {"metric": metric})
-
-
-def from_dataset(data: xr.Dataset) -> Arrays:
-    return {str(name): variable.values for name, variable in data.variables.items()}
