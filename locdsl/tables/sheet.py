@@ -145,10 +145,10 @@ class SheetTable(Table):
         if position > 0 or len(self.columns) == 1:
             self._check_aligned()
         cells = self._cells(position)
-        if cells.dtype == object and (
-            unusable := [i for i, cell in enumerate(cells) if isinstance(cell, Unusable) and not cell.is_text]
-        ):
-            raise self._errors(unusable, position, lambda index: (cells[index].cause, cells[index].fix))
+        if cells.dtype == object and Unusable in set(map(type, cells.tolist())):
+            unusable = [i for i, cell in enumerate(cells) if isinstance(cell, Unusable) and not cell.is_text]
+            if unusable:
+                raise self._errors(unusable, position, lambda index: (cells[index].cause, cells[index].fix))
         texts = as_text(cells)
         if Check.ERROR_VALUES not in self.sheet.allowed and not ERROR_VALUES.isdisjoint(texts):
             failed = [index for index, text in enumerate(texts) if text in ERROR_VALUES]

@@ -235,6 +235,12 @@ def test_totals_that_are_nested(seed, order):
     assert found[totals].mean() >= (0.9 if order == "rounded" else 1)
 
 
+def test_subtotals_are_found_where_each_has_a_part_that_is_listed_twice():
+    parts = np.random.default_rng(0).integers(20_000, 900_000, (6, 2))
+    values = np.array([[first + second, first, first, second] for first, second in parts], float).ravel()
+    assert sum_rows(values)[::4].all()
+
+
 def test_levels_in_any_order_and_a_choice_of_rows_that_counts_nobody_twice(tmp_path):
     rng = np.random.default_rng(0)
     places = rng.integers(10_000, 90_000, 24)

@@ -254,19 +254,25 @@ def _is_beyond_chance(runs: dict[int, _Run], units: Floats) -> bool:
 
 
 def _may_have_subtotals(units: Floats) -> bool:
-    """A quick test for a long column: whether more rows equal the sum of the next ones than chance gives."""
+    """A quick test: the innermost total is the sum of the next rows, where a repeated value may count once.
+
+    In a long column, more rows must be such a sum than chance gives.
+    """
     if len(units) < _ROWS_WORTH_A_TEST:
-        return True
-    running = np.cumsum(units)
-    rows = np.arange(len(units) - 2)
+        positive = units[units > 0]
+        return any(_sums_of_next(each) for each in (units, positive[np.diff(positive, prepend=0) != 0]))
+    by_chance = _sums_of_next(units, 1, shift=5)
+    return _sums_of_next(units, 1) > by_chance + 3 * math.sqrt(by_chance)
 
-    def fits(totals: Floats) -> int:
-        targets = running[rows] + totals
-        ends = np.minimum(np.searchsorted(running, targets - 1), len(units) - 1)
-        return int(np.count_nonzero((ends > rows + 1) & (np.abs(running[ends] - targets) <= 1)))
 
-    by_chance = fits(units[rows] + 5)
-    return fits(units[rows]) > by_chance + 3 * math.sqrt(by_chance)
+def _sums_of_next(units: Floats, slack: Floats | int | None = None, shift: int = 0) -> int:
+    """How many rows, plus `shift`, are the sum of the next two or more: by default, up to rounding."""
+    running, rows = np.cumsum(units), np.arange(len(units))
+    targets = running + units + shift
+    if slack is None:
+        slack = _rounding(running.searchsorted(targets + _rounding(len(units)), "right") - 1 - rows)
+    last = running.searchsorted(targets + slack, "right") - 1
+    return int(np.count_nonzero((units > 0) & (last > rows + 1) & (running[last] >= targets - slack)))
 
 
 def thousands_warnings(table: Table, quantities: Collection[str]) -> list[Diagnostic]:
