@@ -114,10 +114,21 @@ _LONG_SUM, _CHUNK = 1_000, 1 << 15
 
 def exact_sum(values: Floats) -> float:
     """Correctly rounded, so that no sum depends on the order of the rows."""
-    values = values[values != 0]
-    if len(values) <= _LONG_SUM:
-        return math.fsum(values.tolist())
-    return exact_sums(np.zeros(len(values), np.intp), values, 1)[0]
+    if len(values) <= _LONG_SUM or not _is_moderate(values):
+        return math.fsum(values[values != 0].tolist())
+    chunks = (values[first : first + _CHUNK] for first in range(0, len(values), _CHUNK))
+    return math.fsum(part for chunk in chunks for part in _sums_by_exponent(chunk)[0].tolist())
+
+
+def exact_sums(groups: Indices, values: Floats, count: int) -> list[float]:
+    """The `exact_sum` of the values in each of `count` groups."""
+    if not len(values) or not _is_moderate(values):
+        return [exact_sum(values[groups == group]) for group in range(count)]
+    step = max(_CHUNK, 1024 * count)
+    runs = (slice(first, first + step) for first in range(0, len(values), step))
+    return list(
+        map(exact_sum, np.hstack([_sums_by_exponent(values[run], groups[run], count) for run in runs]))
+    )
 
 
 def exact_row_sums(values: Floats) -> list[float]:
@@ -126,20 +137,20 @@ def exact_row_sums(values: Floats) -> list[float]:
     return exact_sums(cells // values.shape[1], values.take(cells), len(values))
 
 
-def exact_sums(groups: Indices, values: Floats, count: int) -> list[float]:
-    """The `exact_sum` in each of `count` groups. Halves of mantissas are short, so they add exactly."""
-    if not np.abs(values).max(initial=0.0) < 1e290:
-        return [math.fsum(values[groups == group].tolist()) for group in range(count)]
-    terms, step = [np.empty((count, 0))], max(_CHUNK, 1024 * count)
-    for run in (slice(first, first + step) for first in range(0, len(values), step)):
-        mantissa, exponent = np.frexp(values[run])
-        exponents = np.arange(exponent.min(), exponent.max() + 1)
-        bins = groups[run] * len(exponents) + (exponent - exponents[0])
-        high = mantissa.astype(np.float32).astype(np.float64)
-        for half in (high, mantissa - high):
-            sums = np.bincount(bins, half, count * len(exponents))
-            terms.append(np.ldexp(sums.reshape(count, -1), exponents))
-    return [math.fsum(own[own != 0].tolist()) for own in np.hstack(terms)]
+def _is_moderate(values: Floats) -> bool:
+    return bool(-1e290 < values.min() <= values.max() < 1e290)
+
+
+def _sums_by_exponent(values: Floats, groups: Indices | int = 0, count: int = 1) -> Floats:
+    """For each group, a few numbers with the same sum. Up to 2^24 halves of mantissas add exactly."""
+    mantissa, exponent = np.frexp(values)
+    high, least = mantissa.astype(np.float32).astype(np.float64), int(exponent.min())
+    exponents = np.arange(least, exponent.max() + 1, dtype=np.intc)
+    bins = np.add(exponent, groups * len(exponents) - least, dtype=np.intp)
+    sums = [
+        np.bincount(bins, half, count * len(exponents)).reshape(count, -1) for half in (high, mantissa - high)
+    ]
+    return np.concatenate([np.ldexp(each, exponents) for each in sums], axis=1)
 
 
 def weighted_mean(values: Floats, weights: Floats) -> float | None:
