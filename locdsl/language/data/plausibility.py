@@ -267,12 +267,13 @@ def _may_have_subtotals(units: Floats) -> bool:
 
 def _sums_of_next(units: Floats, slack: Floats | int | None = None, shift: int = 0) -> int:
     """How many rows, plus `shift`, are the sum of the next two or more: by default, up to rounding."""
-    running, rows = np.cumsum(units), np.arange(len(units))
-    targets = running + units + shift
+    running, totals, widest = np.cumsum(units), units[:-2] + shift, _rounding(len(units))
+    rows = np.flatnonzero((totals > shift) & (totals + widest >= units[1:-1] + units[2:]))
+    targets = running[rows] + totals[rows]
     if slack is None:
-        slack = _rounding(running.searchsorted(targets + _rounding(len(units)), "right") - 1 - rows)
+        slack = _rounding(running.searchsorted(targets + widest, "right") - 1 - rows)
     last = running.searchsorted(targets + slack, "right") - 1
-    return int(np.count_nonzero((units > 0) & (last > rows + 1) & (running[last] >= targets - slack)))
+    return int(np.count_nonzero((last > rows + 1) & (running[last] >= targets - slack)))
 
 
 def thousands_warnings(table: Table, quantities: Collection[str]) -> list[Diagnostic]:
