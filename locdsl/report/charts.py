@@ -9,7 +9,7 @@ from locdsl.report.text import one_line
 
 Json = dict[str, Any]
 
-LAYOUT: Json = {
+_LAYOUT: Json = {
     "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
     "hoverlabel": {"bgcolor": "white", "bordercolor": OUTLINE, "font": {"color": INK}, "align": "left"},
     "colorway": CATEGORIES,
@@ -37,7 +37,7 @@ def chart(traces: Sequence[Json], x_title: str, y_title: str, **layout: Any) -> 
     layout options, and those of `xaxis` and `yaxis` are added to the usual ones.
     """
     legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
-    usual = LAYOUT | {"legend": legend, "margin": {"l": 8, "r": 16, "t": 12, "b": 8}}
+    usual = _LAYOUT | {"legend": legend, "margin": {"l": 8, "r": 16, "t": 12, "b": 8}}
     axes = {
         name: _axis(title, layout.get(name, {})) for name, title in (("xaxis", x_title), ("yaxis", y_title))
     }

@@ -75,7 +75,7 @@ def precise(value: float | None, digits: int = 6) -> Cell:
 
 def percent(fraction: float) -> Cell:
     """Never 0% for what may happen, nor 100% for what may not."""
-    if 0 < abs(fraction) < 0.0005:
+    if 0 < fraction < 0.0005 or -0.0005 < fraction < -SAME_FIGURE:
         return Cell("<0.1%", fraction) if fraction > 0 else growth(fraction)
     return Cell(">99.9%" if 0.9995 <= fraction < 1 - 1e-12 else f"{fraction:z.1%}", fraction)
 

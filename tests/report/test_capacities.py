@@ -1,6 +1,7 @@
 """Reports of games with capacities, rising costs and logit choice, on three towns worked out by hand."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -46,6 +47,12 @@ def test_a_full_plant_has_its_shadow_cost_and_only_offers_are_explained(params, 
     assert "one more unit of capacity" in text
     assert ("offers are binding" in text, "pivotal" in text) == (has_offers, has_offers)
     assert "not enforced" not in text
+
+
+def test_under_a_mix_a_firm_is_pivotal_only_at_some_sites():
+    (outcome,) = locdsl.solve(locdsl.loads(LINE)).equilibria
+    outcome = replace(outcome, pivotal=("B",), labels=replace(outcome.labels, capacities_enforced=True))
+    assert "B is pivotal at some of the sites that the firms may draw" in " ".join(str(outcome).split())
 
 
 def test_logit_choice_shows_each_markets_split():

@@ -436,6 +436,8 @@ def test_one_scenario_is_shown_at_a_time_and_a_tapped_town_follows_it(scenarios,
     expect(page.locator(".scale")).to_have_text(scale)
     assert page.locator(".key button", has_text="A").locator("i").get_attribute("style") == colour
     west = row(section(page, "Every market"), "West")
+    plain = {each["Market"]: each for each in downloaded(page, section(page, "Every market"))}
+    assert (west["Price change"], plain["West"]["Price change"]) == ("+122.2%", pytest.approx(11 / 9))
     assert (west["Supplier before"], west["Supplier after"]) == ("A", "B")
     expect(page.locator(".panel")).to_contain_text(f"{west['Price before']} → {west['Price after']}")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -1,5 +1,6 @@
 """What the summary says of each kind of result. The terminal, `print` and notebooks share it."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -100,3 +101,13 @@ def test_better_sites_from_a_local_search_are_shown_and_not_called_best():
     outcome = locdsl.evaluate(locdsl.loads(RING_AT_2_3), {"A": ["2"], "B": ["4"]})
     firms = {name: replace(firm, regret=None) for name, firm in outcome.firms.items()}
     assert "not known; it pays to close 4 and open 3" in str(replace(outcome, firms=firms))
+
+
+def test_equilibria_that_round_alike_keep_their_rounding_and_give_the_gap():
+    # The ring's welfare is 10.025 or 10.505, and here it is 50 million more.
+    result = locdsl.solve(locdsl.loads(RING + 'units(money = "$")'), all=True)
+    richer = tuple(replace(each, welfare=each.welfare + 50e6) for each in result.equilibria)
+    survey = replace(result.survey, equilibria=richer)
+    text = said(replace(result, equilibria=richer, survey=survey))
+    assert "welfare ranges from $50.0 million to $0.4800 more" in text
+    assert re.search(r"2 50\.0 4\.16 \+0\.4800 A", text)
