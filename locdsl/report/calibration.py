@@ -69,6 +69,7 @@ class CalibrationReport(Report):
         self._game, self._found = fit.game, fit.calibration
         self._units = labels_of(fit.game).units
         self.title, self.provenance = _headline(fit.calibration), Provenance.of(fit.game)
+        self.decided = not fit.calibration.is_out_of_time
 
     def warnings(self) -> list[Caveat]:
         return [Caveat(text) for text in model_warnings(self._game)]
@@ -220,6 +221,8 @@ class CalibrationReport(Report):
 
 
 def _headline(found: Calibration) -> str:
+    if found.is_out_of_time:
+        return "Undecided: the time limit stopped the fit"
     count, missed = len(found.targets), sum(target.missed for target in found.targets)
     subject = "The fit" if found.fitted or found.by_site else "With nothing left to fit, the model"
     if count == 1:

@@ -46,7 +46,9 @@ def test_each_command_gives_the_fitted_values_and_the_warnings(write, command, t
     assert "Fitted to 1 target: cost = 8." in files[1]
 
 
-@pytest.mark.parametrize(("command", "code"), [("compare", 3), ("screen", 3), ("solve", 0), ("evaluate", 0)])
+@pytest.mark.parametrize(
+    ("command", "code"), [("calibrate", 3), ("compare", 3), ("screen", 3), ("solve", 0), ("evaluate", 0)]
+)
 def test_a_fit_that_the_time_limit_stops_is_not_passed_off_as_finished(write, command, code):
     """`solve` and `evaluate` have nothing to search for, since no firm can move."""
     ran = run(command, write(MET), "--time-limit", "0", "--json")
