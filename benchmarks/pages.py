@@ -1,4 +1,4 @@
-"""How long a reader waits for the pages of New York's groceries, in Chromium with no graphics card."""
+"""How long a reader waits for a model's pages, in Chromium with no graphics card."""
 
 import shutil
 from collections import defaultdict
@@ -12,20 +12,8 @@ from playwright.sync_api import sync_playwright
 import locdsl
 
 RUNS = 5
-MODEL = """
-markets from "new-york/block-groups-2020.csv" key geoid
-candidates from "new-york/stores.csv" key licence label city
-distance haversine(lat, lon)
-competition attraction
-demand spending(size = 3000 * population, outside = 100)
-firms from candidates by chain {
-  attraction if(distance > 40, 0, site.sqft / (1 + distance) ^ 2)
-  margin 0.25
-}
-scenario merger { merge "Price Chopper", Tops }
-"""
 # Each step lasts until the browser has had the time to show two frames, and so has painted the first.
-STEPS = """async () => {
+STEPS = """async (sought) => {
   const one = (selector) => [...document.querySelectorAll(selector)].at(-1), times = {};
   const frame = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
   const time = async (name, act, start = performance.now()) => {
@@ -44,7 +32,7 @@ STEPS = """async () => {
   await time("pick out a firm", () => one(".key button").click());
   await time("show all firms", () => one(".key button").click());
   await time("zoom in", () => one(".zoom-in").click());
-  one(".search input").value = "alb";
+  one(".search input").value = sought;
   await time("search", () => one(".search input").dispatchEvent(new Event("input")));
   await time("go to a match", () => one(".search li").click());
   await time("open the table of markets", () => {
@@ -57,8 +45,11 @@ STEPS = """async () => {
 
 
 def main() -> None:
-    data = harness.arguments(__doc__).parse_args().data.resolve()
-    game = locdsl.loads(MODEL.replace("new-york/", f"{(data / 'new-york').as_posix()}/"))
+    parser = harness.arguments(__doc__, needs_data=False)
+    parser.add_argument("model", type=Path, help="a model with a scenario")
+    parser.add_argument("--search", default="alb", help="the start of some place's name")
+    options = parser.parse_args()
+    game = locdsl.load(options.model)
     answers = {"solve": locdsl.solve(game), "compare": locdsl.compare(game)}
     times: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -70,7 +61,7 @@ def main() -> None:
                 page = browser.new_page(offline=True, viewport={"width": 1200, "height": 900})
                 page.goto(path.as_uri())
                 page.wait_for_selector("body.drawn")
-                for step, milliseconds in page.evaluate(STEPS).items():
+                for step, milliseconds in page.evaluate(STEPS, options.search).items():
                     times[step][name].append(milliseconds / 1000)
                 page.close()
     rows = ((step, *(f"{median(each):.2f}" for each in pages.values())) for step, pages in times.items())
