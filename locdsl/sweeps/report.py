@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence, Set
+from itertools import product
 
 from locdsl.game.figures import Unit
 from locdsl.report.blocks import Block, Caution, Chart, Heading, Note, Paragraph, Section
 from locdsl.report.charts import Json, chart, plain
-from locdsl.report.palette import CATEGORIES, GRID, SEQUENTIAL, category_colour
+from locdsl.report.palette import CATEGORIES, GRID, INK, SEQUENTIAL
 from locdsl.report.protocol import Caveat, Provenance, Report
 from locdsl.report.spreadsheets import Sheet
 from locdsl.report.text import precise, titled
@@ -34,6 +35,9 @@ _MEANS = (
     "Where a chart's title says that it is a mean, a point is the mean of several cases, and its bar runs "
     "from the least to the greatest of them."
 )
+# These tell apart the lines of one colour.
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
+_DASHES = ("solid", "dash", "dot", "dashdot")
 _HEIGHT = 280
 _LABEL_LENGTH = 24
 
@@ -65,12 +69,12 @@ class SweepReport(Report):
     def page(self) -> list[Block]:
         table, by = self._table, self._by
         axes = [axis for axis in table.cases.axes if len(set(table.input_column(axis))) > 1]
-        blocks = [*_overview(table)]
+        blocks, colours = [*_overview(table)], _Colours(zip(_leading_firms(table), CATEGORIES, strict=False))
         for summary in group_summaries(table, by)[: 1 if by else 0]:
             blocks += [Heading(summary.title), *_shown(summary)]
         for axis in axes if table.has_scenarios else ():
             panels = {title: {"": key} for key, title in main_changes(table.units).items()}
-            changes = _charts_against(table, axis, panels)
+            changes = _charts_against(table, axis, panels, colours)
             if drawn := list(changes):
                 note = Note(f"Each case is compared with the base case at the same params. {_MEANS}")
                 is_open = (
@@ -78,7 +82,8 @@ class SweepReport(Report):
                 )
                 blocks.append(Section(f"Changes from the base case by {axis}", [*drawn, note], is_open))
         for axis in axes:
-            levels: list[Block] = [*_charts_against(table, axis, _levels(table)), Note(_how_to_read(table))]
+            charts = _charts_against(table, axis, _levels(table), colours)
+            levels: list[Block] = [*charts, Note(_how_to_read(table))]
             is_open = axis in axes[:2] and not table.has_scenarios
             blocks.append(Section(f"Profit, price and welfare by {axis}", levels, is_open))
         blocks += _persistence(table)
@@ -137,17 +142,29 @@ def _shown(summary: Summary) -> list[Block]:
     return [summary.as_text(_MOST_ROWS), Note(summary.note + cut)]
 
 
-def _levels(table: SweepTable) -> dict[str, dict[str, str]]:
+def _leading_firms(table: SweepTable) -> list[str]:
     firms = sorted(table.firms, key=lambda firm: -(mean(table.result_column(f"profit_{firm}")) or 0))
-    profits = {firm: f"profit_{firm}" for firm in table.firms if firm in firms[:_MOST_FIRMS]}
+    return [firm for firm in table.firms if firm in firms[:_MOST_FIRMS]]
+
+
+def _levels(table: SweepTable) -> dict[str, dict[str, str]]:
     return {
-        titled("Profit", Unit.MONEY, table.units): profits,
+        titled("Profit", Unit.MONEY, table.units): {firm: f"profit_{firm}" for firm in _leading_firms(table)},
         titled("Mean price", Unit.PRICE, table.units): {"": "mean_price"},
         titled("Welfare", Unit.MONEY, table.units): {"": "welfare"},
     }
 
 
-def _charts_against(table: SweepTable, axis: str, panels: Mapping[str, Mapping[str, str]]) -> Iterator[Chart]:
+class _Colours(dict[str, str]):
+    """One meaning for each colour of a page. The firms come first, and values of params get what is left."""
+
+    def __missing__(self, name: str) -> str:
+        return self.setdefault(name, CATEGORIES[len(self)]) if name and len(self) < len(CATEGORIES) else INK
+
+
+def _charts_against(
+    table: SweepTable, axis: str, panels: Mapping[str, Mapping[str, str]], colours: _Colours
+) -> Iterator[Chart]:
     """A chart of each panel's columns. One that averages over a param says so in its title."""
     layout: Json = (
         {} if axis in table.numeric_inputs else {"xaxis": {"type": "category"}, "scattermode": "group"}
@@ -156,19 +173,15 @@ def _charts_against(table: SweepTable, axis: str, panels: Mapping[str, Mapping[s
         columns_cells = [table.summary_column(column) for column in columns.values()]
         cases = {at for cells in columns_cells for at, cell in enumerate(cells) if cell is not None}
         lines, averaged = _lines(table, axis, cases, len(CATEGORIES) // max(1, len(columns)))
-        series = [
-            (", ".join(filter(None, (name, setting))), column, positions)
-            for name, column in columns.items()
-            for setting, positions in lines.items()
-        ]
-        traces = [
-            trace
-            for position, (name, column, positions) in enumerate(series)
-            for trace in _traces(table, axis, column, positions, name, category_colour(position))
-        ]
+        traces, used = [], Counter[str]()
+        for (firm, column), (setting, positions) in product(columns.items(), lines.items()):
+            parts = [firm, *setting] if firm else [*setting] or [""]
+            colour = colours[parts[0]]
+            traces += _traces(table, axis, column, positions, ", ".join(parts), colour, used[colour])
+            used[colour] += 1
         if not traces:
             continue
-        figure = chart(traces, axis, title, showlegend=any(name for name, _, _ in series), **layout)
+        figure = chart(traces, axis, title, showlegend=any(trace["name"] for trace in traces), **layout)
         if averaged:
             heading = {
                 "text": f"<b>{plain(f'Mean over {listed(averaged)}')}</b>",
@@ -217,7 +230,7 @@ def _persistence_chart(table: SweepTable, uses: Sequence[SiteUse]) -> Chart:
 
 def _lines(
     table: SweepTable, axis: str, cases: Set[int], most: int
-) -> tuple[dict[str, list[int]], list[str]]:
+) -> tuple[dict[tuple[str, ...], list[int]], list[str]]:
     """The cases in a line for each setting of as many other params as fit, and the params left over."""
 
     def split(by: Sequence[str]) -> dict[tuple[str, ...], list[int]]:
@@ -231,15 +244,18 @@ def _lines(
             (shown if len(split([*shown, name])) <= most else averaged).append(name)
     averaged = [name for name in averaged if len(split([axis, *shown, name])) > len(split([axis, *shown]))]
     return {
-        ", ".join(f"{name} = {value}" for name, value in zip(shown, key, strict=True)): positions
+        tuple(f"{name} = {value}" for name, value in zip(shown, key, strict=True)): positions
         for key, positions in split(shown).items()
     }, averaged
 
 
 def _traces(
-    table: SweepTable, axis: str, column: str, cases: Sequence[int], name: str, colour: str
+    table: SweepTable, axis: str, column: str, cases: Sequence[int], name: str, colour: str, repeat: int
 ) -> list[Json]:
-    """The mean at each value of the param, with bars over those cases and all their equilibria found."""
+    """The mean at each value of the param, with bars over those cases and all their equilibria found.
+
+    `repeat` counts the chart's earlier lines of this colour.
+    """
     cells, ends = (
         table.result_column(column),
         [table.result_column(f"{end}_{column}") for end in ("min", "max")],
@@ -269,9 +285,9 @@ def _traces(
             "y": y,
             "name": plain(name),
             "error_y": bars | {"visible": any(below) or any(above)},
-            "marker": {"color": colour, "size": 7 if is_numeric else 10},
-            "line": {"color": colour},
-            **({} if is_numeric else {"offsetgroup": colour}),
+            "marker": {"color": colour, "size": 7 if is_numeric else 10, "symbol": _SYMBOLS[repeat]},
+            "line": {"color": colour, "dash": _DASHES[repeat % len(_DASHES)]},
+            **({} if is_numeric else {"offsetgroup": plain(name)}),
             "text": list(map(precise, y)),
             "hovertemplate": "%{x}: %{text}<extra>%{fullData.name}</extra>",
         }

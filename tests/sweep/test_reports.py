@@ -1,5 +1,6 @@
 import json
 import re
+from collections import defaultdict
 
 import openpyxl
 import pytest
@@ -66,6 +67,17 @@ def test_a_chart_that_averages_over_a_param_says_so(folder):
     )[0]
     assert first["layout"]["title"]["text"] == "<b>Mean over t</b>"
     assert first["data"][0]["y"] == pytest.approx([sum(profit(t, gap) for t in rates) / 9 for gap in (1, 2)])
+
+
+def test_a_colour_has_one_meaning_on_the_page(folder):
+    meanings = defaultdict(set)
+    for chart in charts_of(report(folder, "out.html").read_text("utf-8")):
+        lines = [line for line in chart["data"] if line["type"] == "scatter"]
+        assert len({(line["marker"]["color"], line["marker"]["symbol"]) for line in lines}) == len(lines)
+        for line in lines:
+            meanings[line["marker"]["color"]].add(line["name"].split(", ")[0])
+    assert len(meanings) > 4
+    assert all(len(names) == 1 for names in meanings.values())
 
 
 def test_the_harm_of_a_merger_is_charted_first_and_not_diluted_by_the_base_case(folder):
