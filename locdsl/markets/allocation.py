@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from locdsl.game import distances
 from locdsl.game.model import Floats, Game, Indices, Mask, MixedProfile
@@ -264,10 +264,12 @@ class MarketUnion:
         """Values over the first game's markets, laid out over the second's."""
         return self.before(values, missing)[..., self._second]
 
-    def agree(self, first: Iterable[ArrayLike], second: Iterable[ArrayLike]) -> Mask:
+    def agree(self, first: Iterable[NDArray[Any]], second: Iterable[NDArray[Any]]) -> Mask:
         """The markets that are in both games, and have the same value in each pair of columns."""
-        old, new = (np.array(list(columns), dtype=np.float64) for columns in (first, second))
-        same: Mask = (self.before(old, np.nan) == self.after(new, np.nan)).all(axis=0)
+        same = np.ones(len(self.ids), dtype=np.bool_)
+        for old, new in zip(first, second, strict=True):
+            if old is not new:
+                same &= self.before(old, np.nan) == self.after(new, np.nan)
         return same
 
     def _spread(self, values: Floats, rows: Indices, missing: float) -> Floats:

@@ -114,8 +114,9 @@ _LONG_SUM, _CHUNK = 1_000, 1 << 15
 
 def exact_sum(values: Floats) -> float:
     """Correctly rounded, so that no sum depends on the order of the rows."""
-    if len(values) <= _LONG_SUM or not _is_moderate(values):
-        return math.fsum(values[values != 0].tolist())
+    counts = values != 0
+    if np.count_nonzero(counts) <= _LONG_SUM or not _is_moderate(values):
+        return math.fsum(values[counts].tolist())
     chunks = (values[first : first + _CHUNK] for first in range(0, len(values), _CHUNK))
     return math.fsum(part for chunk in chunks for part in _sums_by_exponent(chunk)[0].tolist())
 
