@@ -32,6 +32,8 @@ class Crossing(NamedTuple):
     """Whether the change leaps past zero there, as it can when a firm moves."""
     tried: tuple[float, float] = (math.nan, math.nan)
     """With no value, the least and greatest at which the scenario could be compared."""
+    is_constant: bool = False
+    """With no value, whether the change was the same at all of them."""
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,10 @@ def break_even(param: str, start: float, effect_at: Callable[[float], Effect | N
             crossings.append(_crossing(gain(which), start))
         except _NoAnswerError as error:
             crossings.append(Crossing(None, False))
-            warnings.append(
-                f"The break-even value {whom} is undecided, because the scenario has no finite change in "
-                f"consumer surplus at {param} = {error.args[0]:.6g}."
-            )
+            why = f"has no finite change in consumer surplus at {param} = {error.args[0]:.6g}"
+            if gains[error.args[0]]:
+                why = f"cannot be compared at other values of {param} near {start:.6g}"
+            warnings.append(f"The break-even value {whom} is undecided, because the scenario {why}.")
     return BreakEven(param, crossings[0], crossings[1], tuple(warnings))
 
 
@@ -123,7 +125,9 @@ def _crossing(gain: Callable[[float], float | None], start: float) -> Crossing:
             last_loss = min((value for value in seen if seen[value] < 0), key=lambda v: abs(v - root))
             jumps = seen[last_loss] < 1e-4 * min(seen[near], seen[far])
             return Crossing(root if abs(root) > 10 * precision else 0.0, (far > near) != is_safe, jumps)
-    return Crossing(None, is_safe, tried=(min(seen), max(seen)))
+    if len(seen) == 1:
+        raise _NoAnswerError(start)
+    return Crossing(None, is_safe, tried=(min(seen), max(seen)), is_constant=len(set(seen.values())) == 1)
 
 
 def _strides(

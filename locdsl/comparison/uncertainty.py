@@ -41,10 +41,11 @@ class Driver:
     """The mean change among the draws that are near each of the `values`."""
 
     @staticmethod
-    def of(param: str, values: Sequence[float | str], changes: Sequence[float]) -> Driver:
+    def of(param: str, values: Sequence[float | str], changes: Sequence[float], *, is_alone: bool) -> Driver:
         """Pearson's correlation ratio, over groups of draws with a similar value of the param.
 
-        Unlike a correlation, it also sees an effect that rises and then falls, and it works for text.
+        Unlike a correlation, it also sees an effect that rises and then falls, and it works for text. It
+        misses the variance within the groups, so a param that `is_alone` is simply given all of it.
         """
         drawn, found = np.array(values), np.array(changes)
         # A Sobol sequence spreads the other params evenly within each of 2, 4, 8, … equal groups.
@@ -55,7 +56,9 @@ class Driver:
             distinct = np.bincount(group, drawn) / np.bincount(group)
         means = np.bincount(group, found) / np.bincount(group)
         share = float(means[group].var() / found.var())
-        return Driver(param, min(share, 1.0), tuple(distinct.tolist()), tuple(means.tolist()))
+        return Driver(
+            param, 1.0 if is_alone else min(share, 1.0), tuple(distinct.tolist()), tuple(means.tolist())
+        )
 
 
 @dataclass(frozen=True)

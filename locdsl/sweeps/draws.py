@@ -97,7 +97,12 @@ class Draws:
         amounts = [change for change in _numbers(found, subject) if change is not None]
         varies = changes[subject] and max(amounts) - min(amounts) > _SAME * max(map(abs, amounts))
         drivers = [
-            Driver.of(param, [table.items[position].params[param] for position in kept], amounts)
+            Driver.of(
+                param,
+                [table.items[position].params[param] for position in kept],
+                amounts,
+                is_alone=len(params) == 1,
+            )
             for param in (params if varies else ())
         ]
         rises = sum((_unpacked(row["price_rises"], len(markets)) for row in found), np.zeros(len(markets)))

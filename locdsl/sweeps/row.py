@@ -118,7 +118,7 @@ def result_row(game: Game, result: Result, compared: Comparison | None = None) -
 
 def no_changes(game: Game) -> Row:
     """The changes in the base case's own row. Without prices there is no surplus to change."""
-    lacking = () if game.has_prices else ("consumer_surplus_change", "consumer_loss", "welfare_change")
+    lacking = () if game.has_prices else ("consumer_surplus_change", "consumer_loss")
     return {key: "" if key in lacking else "0" for key, figure in CHANGES.items() if not figure.optional}
 
 

@@ -247,6 +247,19 @@ def test_with_no_break_even_value_the_report_says_what_was_tried():
     comparison = locdsl.compare(locdsl.loads(TWO_TOWNS, {"cost": 1}), break_even="saving")
     assert comparison.to_dict()["scenarios"]["merger"]["break_even"]["total"] is None
     assert "Buyers lose in total at every value of saving tried" in " ".join(str(comparison).split())
+    unused = locdsl.compare(locdsl.loads(TWO_TOWNS + "param unused = 1"), break_even="unused")
+    assert "is the same at every value of unused" in " ".join(str(unused).split())
+
+
+def test_a_count_has_no_break_even_value():
+    game = locdsl.loads(TWO_TOWNS.replace("b2, 101 }", "b2, 101 } top count by x") + "param count = 4")
+    comparison = locdsl.compare(game, break_even="count")
+    assert "cannot be compared at other values of count" in comparison.warnings[0]
+    assert not comparison.decided
+
+
+def test_the_only_uncertain_param_explains_all_the_variance():
+    assert [driver["share"] for driver in uncertainty(UNCERTAIN, 8)["drivers"]] == [1]
 
 
 @pytest.mark.parametrize(

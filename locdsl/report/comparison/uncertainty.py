@@ -97,6 +97,9 @@ def rise_text(found: Uncertainty) -> str:
 
 
 def break_even_sentences(found: BreakEven) -> Iterator[str]:
+    if found.in_total.is_constant and found.in_every_market.is_constant:
+        yield f"The change for buyers is the same at every value of {found.param} that was tried."
+        return
     yield from _crossing(found.param, found.in_total, "Buyers lose nothing in total", "Buyers lose in total")
     yield from _crossing(found.param, found.in_every_market, "No market loses", "Some market loses")
 
@@ -134,7 +137,11 @@ def _ranges(found: Uncertainty, most: int, units: Units) -> Table:
     rows = [
         row(defined[key].label, defined[key].unit, spread)
         for key, spread in found.changes.items()
-        if spread and defined[key].shown and (any(spread) or key == found.subject)
+        if spread
+        and defined[key].shown
+        and (any(spread) or key == found.subject)
+        # Under attraction, welfare is profit again.
+        and (key, found.subject) != ("welfare_change", "profit_change")
     ]
     firms = [(name, spread) for name, spread in found.firms.items() if spread and any(spread)]
     for name, spread in sorted(firms, key=lambda firm: -max(map(abs, firm[1])))[:most]:
