@@ -97,13 +97,14 @@ class Store:
         It may depend only on these parts of the model, on the scope's tables and on `key`.
         """
 
-        def with_notes() -> tuple[T, list[Diagnostic]]:
+        def with_notes() -> tuple[T, list[Diagnostic], object]:
             own = replace(scope, notes=[])
-            return compute(own), own.notes
+            # While the nodes are held, no others can get their ids.
+            return compute(own), own.notes, nodes
 
         tables = tuple(scope.tables.values())
         key = key, tables, tuple(map(id, nodes)), scope.values_named_in(nodes)
-        result, notes = self.kept(kind, key, with_notes, lambda _: _BYTES_A_ROW * sum(map(len, tables)))
+        result, notes, _ = self.kept(kind, key, with_notes, lambda _: _BYTES_A_ROW * sum(map(len, tables)))
         scope.notes.extend(notes)
         return result
 
