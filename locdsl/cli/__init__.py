@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from locdsl.cli.exits import ExitCode
 
 # Looking for garbage among the libraries' objects, as they load and at exit, takes a quarter of a short run.
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -48,7 +48,6 @@ class Attraction(MarketModel):
     def __init__(self, game: Game) -> None:
         super().__init__(game)
         self.log_outside = _log(game.arrays["outside"])
-        self._existing = lru_cache(len(game.firms))(self._find_existing)
 
     @cached_property
     def properties(self) -> Property:
@@ -132,7 +131,7 @@ class Attraction(MarketModel):
 
     def offer(self, firm: int, sites: Sites) -> Offer:
         """What the firm's existing sites and these new ones offer each market."""
-        old, new = self._existing(firm), self._stores(firm, np.array(sites, dtype=np.intp))
+        old, new = self._existing[firm], self._stores(firm, np.array(sites, dtype=np.intp))
         market, site, logs = (np.concatenate(columns) for columns in zip(old[:3], new[:3], strict=True))
         highest = np.maximum(old.highest, new.highest)
         is_sum = self.game.choice == Choice.PROPORTIONAL
@@ -159,7 +158,7 @@ class Attraction(MarketModel):
             return False
         surely, perhaps = np.zeros((2, len(buys)), np.bool_)
         for index, firm in enumerate(game.firms):
-            surely |= self._existing(index).highest > -np.inf
+            surely |= self._existing[index].highest > -np.inf
             for markets in game.market_blocks(len(firm.allowed)) if firm.facilities else ():
                 reaches = (game.log_attraction(index, firm.allowed, markets) > -np.inf).sum(axis=1)
                 perhaps[markets] |= reaches > 0
@@ -192,8 +191,9 @@ class Attraction(MarketModel):
                 sums[firm][play] += chance * shares[firm]
         return sums
 
-    def _find_existing(self, firm: int) -> Stores:
-        return self._stores(firm, self.game.firms[firm].existing)
+    @cached_property
+    def _existing(self) -> list[Stores]:
+        return [self._stores(index, firm.existing) for index, firm in enumerate(self.game.firms)]
 
     def _stores(self, firm: int, sites: Indices) -> Stores:
         highest = np.full(len(self.log_outside), -np.inf)

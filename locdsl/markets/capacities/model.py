@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -41,8 +41,8 @@ class Capacities(MarketModel):
         plants = sum(len(firm.existing) + firm.facilities for firm in game.firms)
         self._pairs = plants * len(game.market_ids)
         is_small = self._pairs <= _CACHED_CELLS // 4
-        self._rows = lru_cache(4 * len(game.firms) if is_small else 0)(self._find_rows)
-        self._ceilings = lru_cache(_CACHED_CELLS // len(game.market_ids) // 8 + 1)(self._find_ceilings)
+        self._rows = lru_cache(4 * len(game.firms) if is_small else 0)(partial(_rows, game))
+        self._ceilings: dict[tuple[int, Profile], Floats] = {}
 
     @property
     def work(self) -> float:
@@ -76,9 +76,15 @@ class Capacities(MarketModel):
         if "dispersion" in self.game.arrays:
             return math.inf
         plants = Plants.of(self.game, as_mixed(profile))
-        own = self.industry(Plants._make(column[plants.firm == firm] for column in plants))
-        ceilings = self._ceilings(firm, (*profile[:firm], (), *profile[firm + 1 :]))
-        return duality_bound(own, ceilings) * (1 + self.tolerance)
+        own, rivals = (
+            Plants._make(column[rows] for column in plants)
+            for rows in (plants.firm == firm, plants.firm != firm)
+        )
+        if (key := (firm, profile[:firm] + profile[firm + 1 :])) not in self._ceilings:
+            if len(self._ceilings) * len(self.game.market_ids) > _CACHED_CELLS // 8:
+                self._ceilings.clear()
+            self._ceilings[key] = price_ceilings(self.industry(rivals))
+        return duality_bound(self.industry(own), self._ceilings[key]) * (1 + self.tolerance)
 
     def diversion(self, allocation: Allocation, closing: Indices) -> Diversion:
         """Under logit choice the other plants keep their prices, so the price index rises.
@@ -121,7 +127,6 @@ class Capacities(MarketModel):
             self._rows(firm, tuple(plants.site[plants.firm == firm].tolist()))
             for firm in range(len(game.firms))
         ]
-        has_appeal = "dispersion" in arrays and ("appeal" in game.formulas or "site_shift" in arrays)
         capacity = (
             column("capacity", np.inf) if game.capacities_enforced else np.full(len(plants.site), np.inf)
         )
@@ -139,7 +144,7 @@ class Capacities(MarketModel):
             demand=game.demand,
             competition=game.competition,
             dispersion=arrays.get("dispersion", np.zeros(len(game.market_ids))),
-            appeal=np.concatenate([appeal for _, appeal in rows]) if has_appeal else None,
+            appeal=np.concatenate([appeal for _, appeal in rows]) if _has_appeal(game) else None,
         )
 
     def _allocation(self, profile: Profile, industry: Industry, found: Equilibrium) -> Allocation:
@@ -181,23 +186,6 @@ class Capacities(MarketModel):
     def _equilibrium(self, industry: Industry, start: Floats | None) -> Equilibrium:
         return equilibrium(industry, start)
 
-    def _find_ceilings(self, firm: int, profile: Profile) -> Floats:
-        plants = Plants.of(self.game, as_mixed(profile))
-        return price_ceilings(self.industry(Plants._make(column[plants.firm != firm] for column in plants)))
-
-    def _find_rows(self, firm: int, sites: tuple[int, ...]) -> tuple[Floats, Floats]:
-        """Plant × market: the delivered costs, and the appeal if buyers choose by logit."""
-        game, is_logit = self.game, "dispersion" in self.game.arrays
-        has_appeal = is_logit and ("appeal" in game.formulas or "site_shift" in game.arrays)
-        cost, appeal = (
-            np.empty((len(sites) * needed, len(game.market_ids))) for needed in (True, has_appeal)
-        )
-        for markets in game.market_blocks(len(sites)) if sites else ():
-            cost[:, markets] = game.delivered_cost(firm, sites, markets).T
-            if has_appeal:
-                appeal[:, markets] = game.appeal(firm, sites, markets).T
-        return cost, appeal
-
     def _starting_costs(self, plants: Plants, start: Allocation | None) -> Floats | None:
         """The shadow cost of the same firm's plant at the same site, or else of any plant there.
 
@@ -231,6 +219,21 @@ class Capacities(MarketModel):
         replaceable = np.where(is_limited_by, spare, 0.0).sum(axis=1)
         pivotal: Mask = replaceable < sum_by(plants.firm, output, firms) * (1 - self.tolerance)
         return pivotal & is_limited_by.any(axis=1)
+
+
+def _rows(game: Game, firm: int, sites: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Plant × market: the delivered costs, and the appeal if buyers choose by logit."""
+    has_appeal = _has_appeal(game)
+    cost, appeal = (np.empty((len(sites) * needed, len(game.market_ids))) for needed in (True, has_appeal))
+    for markets in game.market_blocks(len(sites)) if sites else ():
+        cost[:, markets] = game.delivered_cost(firm, sites, markets).T
+        if has_appeal:
+            appeal[:, markets] = game.appeal(firm, sites, markets).T
+    return cost, appeal
+
+
+def _has_appeal(game: Game) -> bool:
+    return "dispersion" in game.arrays and ("appeal" in game.formulas or "site_shift" in game.arrays)
 
 
 def _names(game: Game, plants: Plants) -> list[tuple[str, str]]:
