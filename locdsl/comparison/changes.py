@@ -90,17 +90,17 @@ class Effect:
     firms: Mapping[str, FirmChange] = field(repr=False)
     regions: Mapping[str, Totals] | None = field(repr=False)
     price_rises: Mapping[str, float] = field(repr=False)
-    """For each market whose price rises, by what share. Infinite where the market stops buying."""
-    make_outcome: Callable[[], Outcome] = field(repr=False, compare=False)
-    make_markets: Callable[[Outcome], MarketChanges] = field(repr=False, compare=False)
+    """Internal: for each market whose price rises, by what share. Infinite where it stops buying."""
+    _make_outcome: Callable[[], Outcome] = field(repr=False, compare=False)
+    _make_markets: Callable[[Outcome], MarketChanges] = field(repr=False, compare=False)
 
     @cached_property
     def outcome(self) -> Outcome:
-        return self.make_outcome()
+        return self._make_outcome()
 
     @cached_property
     def markets(self) -> MarketChanges:
-        return self.make_markets(self.outcome)
+        return self._make_markets(self.outcome)
 
     @property
     def acquirers(self) -> dict[str, str]:

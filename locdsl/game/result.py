@@ -250,7 +250,7 @@ class Outcome:
     flows: tuple[Flow, ...] | None = field(default=None, repr=False)
     """Given beside `markets` where plants have shadow costs, except under logit choice."""
     sales: Callable[[], Sales] | None = field(default=None, repr=False, compare=False)
-    """Given beside `markets`, for `to_frame`. Not in the JSON."""
+    """Internal: given beside `markets`, for `to_frame`. Not in the JSON."""
     openings: Openings | None = field(default=None, repr=False, compare=False)
     """Given beside `markets` under attraction. Not in the JSON."""
     pivotal: tuple[str, ...] | None = None
