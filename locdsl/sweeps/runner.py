@@ -24,6 +24,7 @@ from locdsl.errors import InputError, input_error
 from locdsl.files import locked, whole_file, write_error
 from locdsl.report.spreadsheets import safe_cell, write_rows
 from locdsl.tables.cells import cell_text
+from locdsl.threads import one_thread
 from locdsl.wording import counted
 
 LATEST_FORMAT = 3
@@ -202,7 +203,9 @@ def _beginning(warning: str) -> str:
 def _attempt(measure: Measure, case: Case) -> Row:
     """A case that fails gives a row with its error, so that the run goes on."""
     try:
-        return measure(case)
+        # Threads add in another order, and no figure may depend on the number of jobs.
+        with one_thread():
+            return measure(case)
     except InputError as error:
         return _failed(error_cell(error))
     except MemoryError:

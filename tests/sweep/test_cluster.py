@@ -13,6 +13,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import locdsl
 from locdsl.errors import InputError
@@ -120,6 +121,19 @@ def test_only_the_case_that_kills_its_worker_is_blamed():
         Runner(scheduler=client.scheduler.address).run(fatal, table)
     assert [row["status"] for row in table.rows] == ["alive", "error", "alive", "alive"]
     assert "died" in table.rows[1]["error"]
+
+
+def test_a_case_in_this_process_has_one_thread_as_on_a_worker():
+    def most_threads(_):
+        numpy_pools = [pool for pool in threadpool_info() if "numpy" in pool["filepath"]]
+        return {"status": str(max((pool["num_threads"] for pool in numpy_pools), default=0))}
+
+    table = CaseTable(["n"], [Case({"n": 0}, (0,))])
+    with threadpool_limits(2):
+        if most_threads(None) != {"status": "2"}:
+            pytest.skip("the threads of this NumPy cannot be set")
+        Runner(jobs=1).run(most_threads, table)
+        assert (table.rows[0]["status"], most_threads(None)["status"]) == ("1", "2")
 
 
 def test_a_batch_that_a_slow_case_cuts_short_loses_no_case():
