@@ -16,15 +16,16 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Literal
+
+from threadpoolctl import ThreadpoolController
 
 from locdsl.errors import InputError, input_error
 from locdsl.files import locked, whole_file, write_error
 from locdsl.report.spreadsheets import safe_cell, write_rows
 from locdsl.tables.cells import cell_text
-from locdsl.threads import one_thread
 from locdsl.wording import counted
 
 LATEST_FORMAT = 3
@@ -200,11 +201,15 @@ def _beginning(warning: str) -> str:
     return warning[:end] + " ".join(re.sub(r"\b\d[\d,.]* ", "", warning[end:]).split()[:4])
 
 
+# Finding the libraries that have threads takes longer than a quick case does.
+_thread_pools = cache(ThreadpoolController)
+
+
 def _attempt(measure: Measure, case: Case) -> Row:
     """A case that fails gives a row with its error, so that the run goes on."""
     try:
         # Threads add in another order, and no figure may depend on the number of jobs.
-        with one_thread():
+        with _thread_pools().limit(limits=1, user_api="blas"):
             return measure(case)
     except InputError as error:
         return _failed(error_cell(error))

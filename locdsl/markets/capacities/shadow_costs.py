@@ -9,7 +9,6 @@ at a width of 0. No answer is accepted because a step was small, only because th
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ from locdsl.markets.allocation import sum_by
 from locdsl.markets.capacities.industry import Industry, Response, SmoothedMarkets, Trade
 from locdsl.markets.capacities.logit import LogitMarkets
 from locdsl.markets.capacities.lowest_cost import PriceMarkets, QuantityMarkets
-from locdsl.threads import one_thread
 
 TOLERANCE = 1e-9
 """For outputs and regrets, as parts of each plant's output and each firm's profit."""
@@ -42,9 +40,9 @@ class Solution(NamedTuple):
 def find_shadow_costs(industry: Industry, start: Floats | None = None) -> Solution:
     """The equilibrium of an industry whose plants can all produce, and whose markets can all be reached.
 
-    The plants of each seller must be next to each other. Threads save time only in a large industry.
+    The plants of each seller must be next to each other.
     """
-    with np.errstate(all="ignore"), nullcontext() if industry.blocks[1:] else one_thread():
+    with np.errstate(all="ignore"):
         return _Search(industry).run(start)
 
 
