@@ -418,6 +418,20 @@ def test_a_rival_s_prices_lower_the_bound(rule, bound):
     assert market_model(game).profit_bound(0, ((), ())) == pytest.approx(bound, rel=1e-3)
 
 
+@pytest.mark.parametrize("rule", ["", "competition quantity", "choice logit(dispersion = 4)"])
+def test_an_industry_with_no_plant_sells_nothing(rule):
+    """A plant could earn at most 20 * 50, so none is worth opening."""
+    game = locdsl.loads(f"""
+        markets {{ id, km \n w, 0 \n e, 20 }}
+        distance euclidean(km) demand linear(alpha = 60, beta = 1) capacities enforced {rule}
+        firm A {{ facilities at most 1 production 10 capacity 20 opening 1e6 }}
+    """)
+    result = locdsl.solve(game)
+    (outcome,) = result.equilibria
+    assert (outcome.firms["A"].sites, outcome.markets.quantity, outcome.welfare) == ((), (0, 0), 0)
+    assert locdsl.verify(game, result).ok
+
+
 def test_logit_flows_that_come_in_several_blocks_are_verified(tmp_path):
     random, plants = np.random.default_rng(0), 300
     for name, count in (("markets", 1800), ("sites", plants)):

@@ -106,7 +106,7 @@ class Industry:
     def blocks(self) -> list[slice]:
         """Runs of markets, short enough that a few arrays of plant × market take little memory."""
         plants, markets = self.cost.shape
-        step = max(1, _BLOCK_CELLS // plants)
+        step = max(1, _BLOCK_CELLS // max(1, plants))
         return [slice(first, first + step) for first in range(0, markets, step)]
 
     def total_by_seller(self, values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class Capacities(MarketModel):
         by_id = {market.market: market for market in outcome.markets}
         if unknown := by_id.keys() - set(game.market_ids):
             raise RefutedError(f"the game has no market `{min(unknown)}`")
-        if any(is_limited & [key not in stated for key in keys]) or len(by_id) < len(game.market_ids):
+        if not stated.keys() >= set(compress(keys, is_limited)) or len(by_id) < len(game.market_ids):
             return None
         markets, names = [by_id[market] for market in game.market_ids], [firm.name for firm in game.firms]
         shadow_cost = np.array([stated.get(key, 0.0) for key in keys], dtype=float)
