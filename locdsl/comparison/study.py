@@ -26,7 +26,7 @@ from locdsl.comparison.result import Comparison, ScenarioComparison
 from locdsl.comparison.screens import Screening, Thresholds, merging_firms
 from locdsl.comparison.smallest_remedy import smallest_remedy
 from locdsl.game.choices import first_affordable
-from locdsl.game.model import Game, MixedProfile, Profile, Scenario, Sites, as_mixed
+from locdsl.game.model import Game, MixedProfile, Profile, Scenario, Sites, as_mixed, is_pure
 from locdsl.game.result import Outcome, Result, Status
 from locdsl.game.row_order import in_id_order
 from locdsl.markets.allocation import Allocation
@@ -230,7 +230,7 @@ class _Study:
         game = in_id_order(market.game)
         # A search can start only from pure sites, and from there it might find another mix.
         profile = sites.fixed_profile(game, base.outcome)
-        if profile and any(len(mix) > 1 for mix in profile) and sites.is_complete(game, profile):
+        if profile and not is_pure(profile) and sites.is_complete(game, profile):
             progress("checking the base equilibrium")
             if outcome := self._search.confirm(game, profile):
                 return Solution("mixed", _state(market, outcome, start))

@@ -6,7 +6,7 @@ from locdsl.equilibrium.options import SolveOptions
 from locdsl.equilibrium.pure import heuristics, social_cost, survey
 from locdsl.equilibrium.pure.procedure import Procedure, all_regrets
 from locdsl.equilibrium.state import MOST_LISTED, Progress, SearchState
-from locdsl.game.model import MixedProfile, as_mixed
+from locdsl.game.model import MixedProfile, as_mixed, is_pure
 from locdsl.response.responder import Regret, Responder
 from locdsl.wording import listed
 
@@ -105,7 +105,7 @@ def _mix(state: SearchState) -> None:
     tolerance = state.options.mixed_tolerance
     seen = [state.nearest.profile] if state.nearest.profile else state.procedure.cycle
     mixes = double_oracle(state.responder, seen, tolerance, state.tolerance, state.progress)
-    if all(len(mix) == 1 for mix in mixes):
+    if is_pure(mixes):
         state.keep(tuple(mix[0][0] for mix in mixes))
         state.note("The search for a mixed equilibrium ended at a pure one.")
     else:

@@ -504,3 +504,7 @@ class Game:
 
 def as_mixed(profile: Profile) -> MixedProfile:
     return tuple(((sites, 1.0),) for sites in profile)
+
+
+def is_pure(profile: MixedProfile) -> bool:
+    return all(len(mix) == 1 for mix in profile)

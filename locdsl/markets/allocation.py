@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locdsl.game import distances
-from locdsl.game.model import Floats, Game, Indices, Mask, MixedProfile
+from locdsl.game.model import Floats, Game, Indices, Mask, MixedProfile, is_pure
 from locdsl.markets.expectation import exact_sum, exact_sums, weighted_mean
 
 _BLOCK = 1 << 16
@@ -160,7 +160,7 @@ class Allocation:
 
     @property
     def is_mixed(self) -> bool:
-        return any(len(mix) > 1 for mix in self.profile)
+        return not is_pure(self.profile)
 
     @property
     def sales(self) -> Floats:

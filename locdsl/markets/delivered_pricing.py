@@ -19,6 +19,7 @@ from locdsl.game.model import (
     Profile,
     Sites,
     as_mixed,
+    is_pure,
 )
 from locdsl.markets import demand
 from locdsl.markets.allocation import Allocation, Flows, Plants, Prices, Surplus, sum_by
@@ -55,8 +56,7 @@ class DeliveredPricing(MarketModel):
 
         That cannot tell how many firms tie, so tied sales are then worked out by themselves.
         """
-        is_pure = all(len(mix) == 1 for mix in profile)
-        if is_pure or self.rule.rivals_that_matter is None or not self.has(Property.SEPARABLE):
+        if is_pure(profile) or self.rule.rivals_that_matter is None or not self.has(Property.SEPARABLE):
             return super().expected(profile, start)
         plants, count = Plants.of(self.game, profile), len(self.game.market_ids)
 

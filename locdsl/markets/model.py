@@ -16,7 +16,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from locdsl.game.model import PURE_TOLERANCE, Floats, Game, Indices, Mask, MixedProfile, Profile, as_mixed
+from locdsl.game.model import (
+    PURE_TOLERANCE,
+    Floats,
+    Game,
+    Indices,
+    Mask,
+    MixedProfile,
+    Profile,
+    as_mixed,
+    is_pure,
+)
 from locdsl.markets import demand
 from locdsl.markets.allocation import (
     Allocation,
@@ -96,7 +106,7 @@ class MarketModel(ABC):
 
     def expected(self, profile: MixedProfile, start: Allocation | None = None) -> Allocation:
         """The mean of the allocations over every way in which the firms' mixes can fall."""
-        if all(len(mix) == 1 for mix in profile):
+        if is_pure(profile):
             return self.allocate(tuple(mix[0][0] for mix in profile), start)
         return self.average(profile, self._each_pure(profile, start))
 
@@ -155,7 +165,7 @@ class MarketModel(ABC):
 
     def expected_diversion(self, allocation: Allocation, closing: Indices) -> Diversion:
         """The mean of `diversion` over the firms' mixes. A plant that is not built diverts nothing."""
-        if all(len(mix) == 1 for mix in allocation.profile):
+        if is_pure(allocation.profile):
             return self.diversion(allocation, closing)
         quantity, profit = np.zeros((2, len(closing), len(self.game.firms)))
         converged = True

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from locdsl.game.choices import is_affordable
-from locdsl.game.model import Game, Indices, MixedProfile, Sites
+from locdsl.game.model import Game, Indices, MixedProfile, Sites, is_pure
 from locdsl.game.proof import Leaf, Multipliers, Proof, Split, Step
 from locdsl.markets.payoff import Earnings, payoffs_of
 from locdsl.response.branching import Goal, Log, Reason
@@ -30,13 +30,14 @@ def prove(
     likeliest, _ = max(profile[firm], key=lambda play: play[1])
     task = Task(payoffs, firm, payoffs.rivals(firm, profile), likeliest, tolerance, clock)
     present = payoffs.mixed_earnings(firm, profile[firm], task.rivals)
-    is_pure = all(len(mix) == 1 for mix in profile)
     try:
         ranking = ranking_for(payoffs, firm, clock)
         dominated, start = ranking.dominance.dominated, ranking.dominance.reduced(likeliest)
         while True:
             root = ranking.root(task)
-            rounds_down = is_pure and is_whole_numbered(root) and (ranking.is_whole or _is_all_whole(task))
+            rounds_down = (
+                is_pure(profile) and is_whole_numbered(root) and (ranking.is_whole or _is_all_whole(task))
+            )
             claim, recorder = _Claim(task, present, tolerance, rounds_down), Recorder()
             try:
                 Portfolio(root.using(dominated).warm_started(start), claim, clock, recorder).run()

@@ -21,7 +21,7 @@ from locdsl.equilibrium.mixed.logit import logit_equilibrium
 from locdsl.equilibrium.mixed.restricted_game import RestrictedGame
 from locdsl.equilibrium.pure.procedure import moved
 from locdsl.errors import SolverError
-from locdsl.game.model import Mix, MixedProfile, Profile, Sites, as_mixed
+from locdsl.game.model import Mix, MixedProfile, Profile, Sites, as_mixed, is_pure
 from locdsl.response.responder import Regret, Responder
 
 _PRIORS = 8
@@ -40,7 +40,7 @@ def double_oracle(
         count = sum(len(pool.choices[firm]) for firm in firms)
         progress(f"looking for a mixed equilibrium among {count} choices of sites")
         mixes = pool.equilibrium(tolerance / 10, pure_tolerance / 10)
-        required = pure_tolerance if all(len(mix) == 1 for mix in mixes) else tolerance
+        required = pure_tolerance if is_pure(mixes) else tolerance
         local = {firm: responder.local_regret(firm, _at_likeliest(mixes, firm), required) for firm in firms}
         if not (better := pool.new_among(local)):
             exact = {firm: responder.regret(firm, mixes, required) for firm in firms}

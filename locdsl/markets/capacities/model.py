@@ -57,7 +57,7 @@ class Capacities(MarketModel):
             names = listed(code(self.game.market_ids[market]) for market in error.markets.tolist())
             where = f"{counted(len(error.markets), 'market')} ({names})"
             raise input_error(f"no finite prices clear {where}: {error.cause}", error.fix) from None
-        return self._allocation(profile, industry, found)
+        return self._allocation(profile, plants, industry, found)
 
     def as_program(self, optimise: Optimiser) -> MarketModel:
         from locdsl.markets.capacities.quadratic_program import QuadraticProgram
@@ -147,10 +147,12 @@ class Capacities(MarketModel):
             appeal=np.concatenate([appeal for _, appeal in rows]) if _has_appeal(game) else None,
         )
 
-    def _allocation(self, profile: Profile, industry: Industry, found: Equilibrium) -> Allocation:
+    def _allocation(
+        self, profile: Profile, plants: Plants, industry: Industry, found: Equilibrium
+    ) -> Allocation:
         """An equilibrium of the industry at this profile, with profits at the true costs."""
         game, mixed, count = self.game, as_mixed(profile), len(found.price)
-        plants, price, is_logit = Plants.of(game, mixed), found.price, "dispersion" in game.arrays
+        price, is_logit = found.price, "dispersion" in game.arrays
         blocks = flows_of(industry, found)
         quantity, revenue, profit = totals = np.zeros((3, count))
         for _, market, *amounts in blocks:
