@@ -67,7 +67,7 @@ class Flows(NamedTuple):
         return Flows(pairs // markets, pairs % markets, quantity, revenue, profit)
 
 
-class Totals(NamedTuple):
+class FlowTotals(NamedTuple):
     """Sums of flows."""
 
     quantity: Floats
@@ -147,16 +147,16 @@ class Allocation:
         return self.by_firm("profit")
 
     @cached_property
-    def by_plant(self) -> Totals:
+    def by_plant(self) -> FlowTotals:
         return self._totals(lambda flows: flows.plant, len(self.plants.site))
 
     @cached_property
-    def by_firm_and_market(self) -> Totals:
+    def by_firm_and_market(self) -> FlowTotals:
         firms, markets = len(self.game.firms), len(self.quantity)
         totals = self._totals(
             lambda flows: self.plants.firm[flows.plant] * markets + flows.market, firms * markets
         )
-        return Totals._make(each.reshape(firms, markets) for each in totals)
+        return FlowTotals._make(each.reshape(firms, markets) for each in totals)
 
     @property
     def is_mixed(self) -> bool:
@@ -212,8 +212,8 @@ class Allocation:
         sums = [exact_sums(firm[flows.plant], getattr(flows, amount), count) for flows in self.flow_blocks]
         return tuple(map(math.fsum, zip(*sums, strict=True)))
 
-    def _totals(self, group: Callable[[Flows], Indices], count: int) -> Totals:
-        totals = Totals._make(np.zeros((3, count)))
+    def _totals(self, group: Callable[[Flows], Indices], count: int) -> FlowTotals:
+        totals = FlowTotals._make(np.zeros((3, count)))
         for flows in self.flow_blocks:
             groups = group(flows)
             for total, amounts in zip(totals, flows[2:], strict=True):

@@ -22,7 +22,7 @@ _SLACK = 1e-4
 _GRID = np.linspace(0, 1, 21)
 
 
-def price_ceilings(rivals: Industry) -> Floats:
+def price_bounds(rivals: Industry) -> Floats:
     """The most that a firm can get in each market against these rivals, wherever it builds.
 
     Under price competition these are the prices of perfect competition among the rivals alone. Suppose that
@@ -33,7 +33,7 @@ def price_ceilings(rivals: Industry) -> Floats:
 
     Under quantity competition with linear demand, the same argument holds against the rivals' own
     equilibrium, since a firm sells less when its cost rises by as much as any other's. Elsewhere, and with
-    inelastic demand, it fails, and the ceilings are infinite.
+    inelastic demand, it fails, and the bounds are infinite.
     """
     curves, unknown = rivals.demand, np.full(rivals.cost.shape[1], np.inf)
     holds = curves.beta > 0 if rivals.competition == Competition.PRICE else curves.family == Family.LINEAR
@@ -48,8 +48,8 @@ def price_ceilings(rivals: Industry) -> Floats:
     return found.price * (1 + _SLACK) if found.converged else unknown
 
 
-def duality_bound(own: Industry, ceilings: Floats) -> float:
-    """The most that these plants of one firm could earn with no rival, at prices up to the ceilings.
+def duality_bound(own: Industry, highest_prices: Floats) -> float:
+    """The most that these plants of one firm could earn with no rival, at prices up to `highest_prices`.
 
     At any shadow costs, that is at most the best profit at the effective costs plus the plants' rents. This
     takes the least over a grid of shadow costs, each common to all the limited plants.
@@ -57,10 +57,10 @@ def duality_bound(own: Industry, ceilings: Floats) -> float:
     curves, supply, is_limited = own.demand, own.supply, own.supply.is_limited
     limited, unlimited = (own.cost[rows].min(axis=0, initial=np.inf) for rows in (is_limited, ~is_limited))
     with np.errstate(all="ignore"):
-        room = np.fmin(2 * demand.monopoly_margin(curves, limited), ceilings - limited)
+        room = np.fmin(2 * demand.monopoly_margin(curves, limited), highest_prices - limited)
         shadow_costs = _GRID * room.max(where=room < np.inf, initial=0.0)
         cost = np.minimum(limited[:, None] + shadow_costs, unlimited[:, None])
-        margin = np.fmin(demand.monopoly_margin(curves, cost), ceilings[:, None] - cost)
+        margin = np.fmin(demand.monopoly_margin(curves, cost), highest_prices[:, None] - cost)
         buys = (cost[:, 0] < np.inf) & (curves.alpha > 0)
         if not ((cost > 0) & (margin < np.inf))[buys].all():
             return math.inf

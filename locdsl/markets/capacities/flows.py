@@ -12,7 +12,7 @@ from locdsl.markets.allocation import Flows, sum_by
 from locdsl.markets.capacities.equilibrium import Equilibrium
 from locdsl.markets.capacities.industry import Industry, Sales
 
-# Ties hold only to rounding, so a profit below this part of what is at stake for the firm is 0.
+# Ties hold only to rounding, so a profit below this part of the revenue that it comes from is 0.
 _NO_PROFIT = 1e-12
 
 
@@ -30,13 +30,13 @@ def _listed_flows(industry: Industry, found: Equilibrium, sales: Sales) -> Flows
     revenue, profit = sold * found.price[market], sold * (margin + _rent(industry, found, output)[plant])
     if found.shadow_cost[output > 0].any():
         spending = sum_by(market, revenue, len(found.price))[market]
-        earned, at_stake = (sum_by(plant, each, len(output)) for each in (profit, spending))
-        profit[~_has_profit(industry, earned, at_stake)[plant]] = 0.0
+        earned, scale = (sum_by(plant, each, len(output)) for each in (profit, spending))
+        profit[~_has_profit(industry, earned, scale)[plant]] = 0.0
     return Flows(plant, market, sold, revenue, profit)
 
 
 def _logit_flows(industry: Industry, found: Equilibrium, sold: Floats) -> _LogitFlows:
-    """A firm's profit is exact however small its share is, so only its own revenue is at stake."""
+    """A firm's profit is exact however small its share is, so only its own revenue sets the scale."""
     output = sold.sum(axis=1)
     rent, has_profit = _rent(industry, found, output), np.ones(len(output), dtype=np.bool_)
     if found.shadow_cost[output > 0].any():
@@ -44,9 +44,9 @@ def _logit_flows(industry: Industry, found: Equilibrium, sold: Floats) -> _Logit
         for plant in np.flatnonzero(output).tolist():
             sells = sold[plant] > 0
             own = sold[plant, sells]
-            at_margin = own @ found.markup[industry.firm[plant], sells]
-            earned[plant] = at_margin + rent[plant] * output[plant]
-            revenue[plant] = at_margin + own @ (industry.cost[plant, sells] + found.shadow_cost[plant])
+            total_margin = own @ found.markup[industry.firm[plant], sells]
+            earned[plant] = total_margin + rent[plant] * output[plant]
+            revenue[plant] = total_margin + own @ (industry.cost[plant, sells] + found.shadow_cost[plant])
         has_profit = _has_profit(industry, earned, revenue)
     return _LogitFlows(
         industry.blocks, industry.firm, sold, industry.cost, found.markup, found.shadow_cost, rent, has_profit
@@ -84,7 +84,7 @@ def _rent(industry: Industry, found: Equilibrium, output: Floats) -> Floats:
         return found.shadow_cost - industry.supply.extra_cost(output) / output
 
 
-def _has_profit(industry: Industry, earned: Floats, at_stake: Floats) -> Mask:
+def _has_profit(industry: Industry, earned: Floats, scale: Floats) -> Mask:
     """For each plant, whether its firm earns more than rounding could explain."""
-    profit, scale = (sum_by(industry.firm, each, industry.firms) for each in (earned, at_stake))
-    return (profit > _NO_PROFIT * scale)[industry.firm]
+    profit, firm_scale = (sum_by(industry.firm, each, industry.firms) for each in (earned, scale))
+    return (profit > _NO_PROFIT * firm_scale)[industry.firm]

@@ -149,9 +149,9 @@ class Trade(NamedTuple):
     sales: Sales | Floats
     """Under logit choice, where every plant sells everywhere, only the quantities, as plant × market."""
     output: Floats
-    at_margin: Floats
-    at_stake: Floats
-    """For each plant: its sales, and these times their margins, and times the size of their prices."""
+    total_margin: Floats
+    revenue: Floats
+    """For each plant: its sales, their value at their margins, and their value at the absolute `price`."""
     price: Floats
     """In each market; under logit choice, the price index."""
     markup: Floats

@@ -151,7 +151,7 @@ class LogitMarkets(SmoothedMarkets):
 
     def settle(self, move: Floats, final: Floats) -> Trade:
         industry, forgone = self.industry, np.zeros(len(self.industry.sellers))
-        flows, (output, at_margin, at_stake) = np.empty(industry.cost.shape), np.zeros((3, len(move)))
+        flows, (output, total_margin, revenue) = np.empty(industry.cost.shape), np.zeros((3, len(move)))
         index, markup = np.empty(len(self._lowest)), np.empty((len(industry.sellers), len(self._lowest)))
         excess, stepped = np.zeros((2, len(index)))
         if (industry.demand.max_price < np.inf).any():
@@ -178,9 +178,9 @@ class LogitMarkets(SmoothedMarkets):
             # A denormal quantity has too few digits to give a mean price.
             flow[~(flow > 1e-300)] = 0.0
             output += flow.sum(axis=1)
-            at_margin += self._by_plant(flow, np.where(sales > 0, markup[:, block.markets], 0.0))
-            at_stake += flow @ np.where(block.quantity > 0, np.abs(index[block.markets]), 0.0)
-        return Trade(flows, output, at_margin, at_stake, index, markup, forgone)
+            total_margin += self._by_plant(flow, np.where(sales > 0, markup[:, block.markets], 0.0))
+            revenue += flow @ np.where(block.quantity > 0, np.abs(index[block.markets]), 0.0)
+        return Trade(flows, output, total_margin, revenue, index, markup, forgone)
 
     def least_rents(self, shadow_cost: Floats, rent: Floats, trade: Trade) -> tuple[Floats, Trade] | None:
         """Plants that share only inelastic markets can all lower their rents alike, with the same sales."""

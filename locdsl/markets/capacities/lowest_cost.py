@@ -285,8 +285,8 @@ class _LowestCost(SmoothedMarkets):
         earned = sum_by(industry.seller[plant], quantity * (sales.margin + rounding[market]), count)
         forgone = sum_by(offers.seller, best.clip(0), count) - earned
         amounts = (quantity, quantity * sales.margin, quantity * np.abs(price)[market])
-        output, at_margin, at_stake = (sum_by(plant, each, len(industry.firm)) for each in amounts)
-        return Trade(sales, output, at_margin, at_stake, price, np.empty((count, 0)), forgone)
+        output, total_margin, revenue = (sum_by(plant, each, len(industry.firm)) for each in amounts)
+        return Trade(sales, output, total_margin, revenue, price, np.empty((count, 0)), forgone)
 
 
 class PriceMarkets(_LowestCost):

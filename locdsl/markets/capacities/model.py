@@ -11,7 +11,7 @@ from locdsl.errors import input_error
 from locdsl.game.model import Competition, Floats, Game, Indices, Mask, MixedProfile, Profile, as_mixed
 from locdsl.markets import demand
 from locdsl.markets.allocation import Allocation, Diversion, Plants, Surplus, sum_by
-from locdsl.markets.capacities.bound import duality_bound, price_ceilings
+from locdsl.markets.capacities.bound import duality_bound, price_bounds
 from locdsl.markets.capacities.equilibrium import Equilibrium, NoFinitePriceError, check_prices, equilibrium
 from locdsl.markets.capacities.flows import flows_of
 from locdsl.markets.capacities.industry import Industry, Sales, Supply
@@ -42,7 +42,7 @@ class Capacities(MarketModel):
         self._pairs = plants * len(game.market_ids)
         is_small = self._pairs <= _CACHED_CELLS // 4
         self._rows = lru_cache(4 * len(game.firms) if is_small else 0)(partial(_rows, game))
-        self._ceilings: dict[tuple[int, Profile], Floats] = {}
+        self._price_bounds: dict[tuple[int, Profile], Floats] = {}
 
     @property
     def work(self) -> float:
@@ -80,11 +80,11 @@ class Capacities(MarketModel):
             Plants._make(column[rows] for column in plants)
             for rows in (plants.firm == firm, plants.firm != firm)
         )
-        if (key := (firm, profile[:firm] + profile[firm + 1 :])) not in self._ceilings:
-            if len(self._ceilings) * len(self.game.market_ids) > _CACHED_CELLS // 8:
-                self._ceilings.clear()
-            self._ceilings[key] = price_ceilings(self.industry(rivals))
-        return duality_bound(self.industry(own), self._ceilings[key]) * (1 + self.tolerance)
+        if (key := (firm, profile[:firm] + profile[firm + 1 :])) not in self._price_bounds:
+            if len(self._price_bounds) * len(self.game.market_ids) > _CACHED_CELLS // 8:
+                self._price_bounds.clear()
+            self._price_bounds[key] = price_bounds(self.industry(rivals))
+        return duality_bound(self.industry(own), self._price_bounds[key]) * (1 + self.tolerance)
 
     def diversion(self, allocation: Allocation, closing: Indices) -> Diversion:
         """Under logit choice the other plants keep their prices, so the price index rises.

@@ -244,9 +244,9 @@ class _Search:
         apart = np.abs(shadow_cost - supply.rise(output))
         gain = (
             np.where(apart > 0, apart * np.abs(supply.output(shadow_cost) - output), 0.0)
-            - 1e-13 * trade.at_stake
+            - 1e-13 * trade.revenue
         )
-        earned = trade.at_margin + shadow_cost * output - supply.extra_cost(output)
+        earned = trade.total_margin + shadow_cost * output - supply.extra_cost(output)
         regret, profit = (sum_by(self._industry.seller, each, len(trade.forgone)) for each in (gain, earned))
         return bool(agrees.all() and (regret + trade.forgone <= tolerance * np.abs(profit)).all())
 
